@@ -1,0 +1,1 @@
+"""Latency minimisation for movable-antenna edge computing."""

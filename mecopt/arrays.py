@@ -1,0 +1,64 @@
+"""Array types, and helpers for dataclasses whose arrays share leading batch axes."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+T = TypeVar("T")
+
+
+def map_arrays(function: Callable[..., Any], first: T, *rest: T) -> T:
+    """Apply `function` to the matching arrays of nested dataclasses and dictionaries.
+
+    Anything else, such as a scenario, a name or None, is taken from `first` unchanged.
+    """
+    mapped: Any = first
+    others: tuple[Any, ...] = rest
+    if isinstance(first, np.ndarray | np.generic):
+        mapped = function(first, *rest)
+    elif isinstance(first, dict):
+        mapped = {k: map_arrays(function, v, *(r[k] for r in others)) for k, v in first.items()}
+    elif dataclasses.is_dataclass(first):
+        names = [field.name for field in dataclasses.fields(first) if field.init]
+        parts = {n: map_arrays(function, *(getattr(x, n) for x in (first, *rest))) for n in names}
+        mapped = dataclasses.replace(mapped, **parts)
+    return mapped
+
+
+def take(batch: T, index: Any) -> T:
+    """Index the first axis of every array. `None` adds a batch axis of length one."""
+    return map_arrays(lambda array: array[index], batch)
+
+
+def stack(items: Sequence[T]) -> T:
+    """Join items of one shape along a new first axis."""
+    return map_arrays(lambda *arrays: np.stack(arrays), *items)
+
+
+def choose(mask: Array, if_true: T, if_false: T) -> T:
+    """Pick draw by draw between two batches. `mask` has the shape of the batch axes."""
+    return map_arrays(lambda a, b: np.where(expand(mask, a.ndim), a, b), if_true, if_false)
+
+
+def expand(array: Array, ndim: int) -> Array:
+    """Append axes of length one, so that `array` broadcasts from the left."""
+    return np.reshape(array, np.shape(array) + (1,) * (ndim - np.ndim(array)))
+
+
+def abs2(array: Array) -> Array:
+    """The squared modulus of each entry."""
+    return array.real**2 + array.imag**2
+
+
+def norm2(vectors: Array) -> Array:
+    """The squared norm along the last axis."""
+    return np.vecdot(vectors, vectors).real
+
+
+def hermitian(matrices: Array) -> Array:
+    """The conjugate transpose of the last two axes."""
+    return matrices.conj().mT

@@ -1,0 +1,1 @@
+"""What every method needs to build a feasible design: units, layouts, a start, completion."""

@@ -1,0 +1,83 @@
+"""Field-response channels: each link is a sum of plane waves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mecopt.arrays import Array
+from mecopt.model.design import Positions
+
+
+@dataclass(frozen=True)
+class Paths:
+    """The paths of a family of links.
+
+    A link with fewer paths than its neighbours is padded with zero gains and zero directions.
+    """
+
+    gain: Array
+    """Complex amplitudes, (..., L)."""
+    departure: Array
+    """Horizontal part of each unit vector of departure, (..., L, 2)."""
+    arrival: Array
+    """Horizontal part of each unit vector of arrival, (..., L, 2)."""
+
+    def matrix(self, transmit: Array, receive: Array) -> Array:
+        """The channel (..., M, N) from antennas (..., N, 2) to antennas (..., M, 2).
+
+        H[m, n] = Σ_l g_l · exp(j2π arrival_l · r_m) · exp(j2π departure_l · t_n)
+        """
+        leaving = self.gain[..., None] * field_response(self.departure, transmit)
+        return field_response(self.arrival, receive).mT @ leaving
+
+
+@dataclass(frozen=True)
+class ChannelMatrices:
+    """Every link's channel at given antenna positions."""
+
+    uplink: Array
+    """H_k, (..., K, N_r, N_u)."""
+    backhaul: Array
+    """G, (..., N_b, N_t)."""
+    d2d: Array
+    """From UE1 j to UE2 k at index [k, j], (..., K, K, N_u, N_u)."""
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The paths of every link. Leading axes, if any, run over channel draws."""
+
+    uplink: Paths
+    """From each UE1 to the relay; gains (..., K, L)."""
+    backhaul: Paths
+    """From the relay to the BS; gains (..., L)."""
+    d2d: Paths
+    """From UE1 j to UE2 k at index [k, j]; gains (..., K, K, L)."""
+
+    @property
+    def pairs(self) -> int:
+        return self.uplink.gain.shape[-2]
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return self.backhaul.gain.shape[:-1]
+
+    def matrices(self, positions: Positions) -> ChannelMatrices:
+        """The channel matrices with the antennas at `positions`."""
+        return ChannelMatrices(
+            uplink=self.uplink.matrix(positions.ue_uplink, positions.relay_rx[..., None, :, :]),
+            backhaul=self.backhaul.matrix(positions.relay_tx, positions.bs),
+            d2d=self.d2d.matrix(
+                positions.d2d_tx[..., None, :, :, :], positions.d2d_rx[..., :, None, :, :]
+            ),
+        )
+
+
+def field_response(directions: Array, positions: Array) -> Array:
+    """A[l, n] = exp(j2π u_l · x_n) for directions (..., L, 2) and positions (..., N, 2)."""
+    return np.exp(2j * np.pi * (directions @ positions.mT))
+
+
+def direction(zenith: Array, azimuth: Array) -> Array:
+    """The horizontal part (..., 2) of the unit vector with these angles, in radians."""
+    return np.sin(zenith)[..., None] * np.stack([np.cos(azimuth), np.sin(azimuth)], axis=-1)

@@ -1,0 +1,71 @@
+"""A design: everything that a method chooses."""
+
+from dataclasses import dataclass
+
+from mecopt.arrays import Array
+from mecopt.model.scenario import Scenario
+
+UPLINK_FAMILIES = ("ue_uplink", "relay_rx", "relay_tx", "bs")
+D2D_FAMILIES = ("d2d_tx", "d2d_rx")
+FAMILIES = UPLINK_FAMILIES + D2D_FAMILIES
+
+ANTENNA_KEYS = {
+    "ue_uplink": "ue_antennas",
+    "relay_rx": "relay_rx_antennas",
+    "relay_tx": "relay_tx_antennas",
+    "bs": "bs_antennas",
+    "d2d_tx": "ue_antennas",
+    "d2d_rx": "ue_antennas",
+}
+"""The scenario key that counts each family's antennas."""
+
+
+@dataclass(frozen=True)
+class Positions:
+    """The six antenna families, in wavelengths from the centre of each array's own region."""
+
+    ue_uplink: Array
+    """(..., K, N_u, 2)"""
+    relay_rx: Array
+    """(..., N_r, 2)"""
+    relay_tx: Array
+    """(..., N_t, 2)"""
+    bs: Array
+    """(..., N_b, 2)"""
+    d2d_tx: Array
+    """(..., K, N_u, 2)"""
+    d2d_rx: Array
+    """(..., K, N_u, 2)"""
+
+    def __getitem__(self, family: str) -> Array:
+        return getattr(self, family)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Positions, beamformers, relay matrix, combiners and offloading ratio, in SI units."""
+
+    positions: Positions
+    uplink_beamformers: Array
+    """w_k in √W, (..., K, N_u)."""
+    d2d_beamformers: Array
+    """w̃_k in √W, (..., K, N_u)."""
+    relay_matrix: Array
+    """F, (..., N_t, N_r). With `uplink_shares`, one for each user: (..., K, N_t, N_r)."""
+    combiners: Array
+    """q_k, (..., K, N_b). The BS forms q_kᴴ y."""
+    offload_ratio: Array
+    """ρ, (...)."""
+    fixed_arrays: tuple[str, ...] = ()
+    """Families that are built in place, so that the region does not bind them."""
+    uplink_shares: Array | None = None
+    """If set, users take turns on the uplink, for these shares of the time, (..., K)."""
+    d2d_shares: Array | None = None
+    """If set, pairs take turns on the D2D links, for these shares of the time, (..., K)."""
+
+
+def family_shape(scenario: Scenario, family: str) -> tuple[int, ...]:
+    """The shape of one draw's positions for `family`."""
+    key = ANTENNA_KEYS[family]
+    copies = (scenario.pairs,) if key == "ue_antennas" else ()
+    return (*copies, getattr(scenario, key), 2)

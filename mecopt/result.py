@@ -1,0 +1,54 @@
+"""The answer to one solve."""
+
+from dataclasses import dataclass
+
+from mecopt.arrays import Array
+from mecopt.model.channels import Channels
+from mecopt.model.design import Design, Positions
+from mecopt.model.evaluator import Evaluation
+from mecopt.model.scenario import Scenario
+from mecopt.outcome import History, Options, Status
+
+
+@dataclass(frozen=True)
+class Result:
+    """A feasible design for one channel draw, its score, and how it was found."""
+
+    scenario: Scenario
+    channels: Channels
+    method: str
+    options: Options
+    design: Design
+    evaluation: Evaluation
+    status: Status
+    rounds: int
+    violation: float | None
+    """The PDD's last violation, or None for other methods."""
+    history: History | None
+    start_positions: Positions
+    start_latency_s: float
+    seconds: float
+
+    @property
+    def latency_s(self) -> float:
+        return float(self.evaluation.latency_s)
+
+    @property
+    def uplink_sinr(self) -> Array:
+        return self.evaluation.uplink_sinr
+
+    @property
+    def d2d_sinr(self) -> Array:
+        return self.evaluation.d2d_sinr
+
+    @property
+    def converged(self) -> bool:
+        return self.status is Status.CONVERGED
+
+
+class SolveInterrupted(KeyboardInterrupt):
+    """Ctrl-C during `solve`. `result` holds the best design so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result

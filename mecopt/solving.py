@@ -1,0 +1,47 @@
+"""Run one method on one channel draw and score its design."""
+
+import time
+
+from mecopt.arrays import take
+from mecopt.designs.completion import complete
+from mecopt.designs.layouts import check_region
+from mecopt.designs.problem import Problem
+from mecopt.designs.start import compact_start
+from mecopt.methods import find_method
+from mecopt.model.channels import Channels
+from mecopt.model.evaluator import score
+from mecopt.model.scenario import Scenario
+from mecopt.outcome import MethodInterrupted, Options, Outcome, Status
+from mecopt.result import Result, SolveInterrupted
+
+
+def solve_draw(scenario: Scenario, channels: Channels, method: str, options: Options) -> Result:
+    """Solve for `channels`, which have no batch axis."""
+    run = find_method(method)
+    check_region(scenario, run.in_region)
+    problem = Problem.of(scenario, take(channels, None))
+    start = take(complete(problem, compact_start(problem)), 0)
+    began = time.perf_counter()
+
+    def result(batch: Outcome) -> Result:
+        outcome = take(batch, 0)
+        return Result(
+            scenario=scenario,
+            channels=channels,
+            method=method,
+            options=options,
+            design=outcome.design,
+            evaluation=score(scenario, channels, outcome.design),
+            status=Status(batch.status[0]),
+            rounds=int(outcome.rounds),
+            violation=None if outcome.violation is None else float(outcome.violation),
+            history=outcome.history,
+            start_positions=start.positions,
+            start_latency_s=float(score(scenario, channels, start).latency_s),
+            seconds=time.perf_counter() - began,
+        )
+
+    try:
+        return result(run(problem, options))
+    except MethodInterrupted as interrupt:
+        raise SolveInterrupted(result(interrupt.outcome)) from None
