@@ -1,0 +1,134 @@
+"""Bytes and text to and from disk: bounded reads, and writes that are whole or not at all."""
+
+import codecs
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from mecopt.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+# The UTF-32 marks come first, since the little-endian one starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def as_path(path: PathLike) -> Path:
+    """`path` with `~` expanded."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"{path!r:.60} is not a file name: give a string or a Path")
+    with suppress(RuntimeError):  # a name such as Excel's `~$table.xlsx` is nobody's home
+        return Path(path).expanduser()
+    return Path(path)
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put `source`, usually a file, in front of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def read_bytes(path: Path, limit_mib: int) -> bytes:
+    """The whole file, unless it is missing, empty or over the limit."""
+    limit = limit_mib * 2**20
+    try:
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            # A pipe has no size, so the read is bounded too.
+            data = b"" if size > limit else file.read((size or limit) + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}): check the name") from None
+    if max(size, len(data)) > limit:
+        raise InputError(
+            f"is over the size limit of {limit_mib} MiB: check that it is the right file"
+        )
+    if not data.strip():
+        raise InputError("is empty: check that it was saved")
+    return data
+
+
+def decode(data: bytes) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or a Windows code page, with `\\n` for every line end."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:200]:
+        # UTF-16 without a mark: Latin letters have a zero for their high byte.
+        even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # Our names and numbers are ASCII, on which the Windows code pages all agree.
+        text = data.decode("cp1252", errors="replace") if encoding == "utf-8" else "\0"
+    if "\0" in text:
+        raise InputError("is not a text file: save it as UTF-8 text")
+    # Ctrl-Z ends files that were joined with the `copy` command of Windows.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_writable(
+    path: PathLike, suffixes: Sequence[str] = (), inputs: Sequence[PathLike | None] = ()
+) -> Path:
+    """Raise `InputError` now if writing `path` would fail later. It changes nothing on disk.
+
+    `suffixes`, if given, are the endings allowed, and `inputs` are files not to overwrite.
+    """
+    path = as_path(path)
+    with _writing(path):
+        if path.is_dir():
+            raise InputError("it is a folder, so add a file name")
+        if suffixes and path.suffix.lower() not in suffixes:
+            raise InputError(f"end its name with {' or '.join(suffixes)}")
+        if not path.parent.is_dir():
+            raise InputError(f"there is no folder {path.parent}, so make it first")
+        if path.exists():
+            if any(i is not None and Path(i).exists() and path.samefile(i) for i in inputs):
+                raise InputError("it is an input of this run, so choose another name")
+            if not path.is_file() or not os.access(path, os.W_OK):
+                raise InputError("it is read-only or no ordinary file, so choose another name")
+        probe = _beside(path.resolve())
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    return path
+
+
+def write_atomically(path: PathLike, data: bytes) -> None:
+    """Replace `path` in one step, so that a failure or a kill leaves the earlier file whole."""
+    path = check_writable(path)
+    target = path.resolve()  # a link stays a link
+    draft = _beside(target)
+    with _writing(path):
+        try:
+            with draft.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".mecopt-{uuid.uuid4().hex}.tmp")
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    with naming(f"cannot write {path}"):
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"{error.strerror}, so choose another place") from None

@@ -1,0 +1,97 @@
+"""Strict JSON for arrays: a complex number is [re, im], and what is not finite is null."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mecopt.arrays import Array
+from mecopt.errors import InputError
+from mecopt.io.files import decode, read_bytes
+
+FORMAT = 1
+LIMIT_MIB = 256
+
+
+def to_json(document: dict[str, Any]) -> str:
+    """`document` as text, with a line for each key and each array."""
+    return _layout(document, "") + "\n"
+
+
+def _layout(value: Any, indent: str) -> str:
+    if not isinstance(value, dict) or not value:
+        return json.dumps(_plain(value), allow_nan=False)
+    inner = indent + "  "
+    lines = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
+def _plain(value: Any) -> Any:
+    if not isinstance(value, np.ndarray | np.generic | float):
+        return value
+    array = np.asarray(value)
+    if np.iscomplexobj(array):
+        array = np.stack([array.real, array.imag], axis=-1)
+    return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """The object in a result file, if this release knows its format."""
+    data = read_bytes(path, LIMIT_MIB)
+    if data.startswith(b"MATLAB "):
+        raise InputError("is a MATLAB file, which mecopt only writes: use --out RESULT.json")
+    text = decode(data)
+    try:
+        document = json.loads(text, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not valid JSON ({error}): give a file from `mecopt solve`") from None
+    if not isinstance(document, dict):
+        raise InputError("is not a result: give a JSON object with the key 'design'")
+    version = document.get("format", FORMAT)
+    if isinstance(version, bool) or version != FORMAT:
+        newer = isinstance(version, int | float) and version > FORMAT
+        advice = "is newer than this release reads: upgrade mecopt" if newer else "is unknown"
+        raise InputError(f"format = {version!r:.40} {advice}. This release reads format {FORMAT}")
+    return document
+
+
+def _without_repeats(items: list[tuple[str, Any]]) -> dict[str, Any]:
+    for key, count in Counter(key for key, _ in items).items():
+        if count > 1:
+            raise ValueError(f"the key {key!r:.40} comes twice")
+    return dict(items)
+
+
+def member(document: Any, name: str) -> Any:
+    """The value at a dotted `name`, such as `design.positions.bs`."""
+    for key in name.split("."):
+        if not isinstance(document, dict) or key not in document:
+            raise InputError(f"has no key '{name}': add it, as `mecopt solve --out` writes it")
+        document = document[key]
+    return document
+
+
+def real_array(document: Any, name: str, null: float | None = None) -> Array:
+    """The array at `name`. A null in it is refused, or stands for the value `null`."""
+    cells = np.array(member(document, name), dtype=object)
+    if null is not None:
+        cells[np.equal(cells, np.array(None))] = null
+    try:
+        if cells.ndim > 6 or not all(type(cell) in (int, float) for cell in cells.flat):
+            raise ValueError
+        array = cells.astype(float)
+    except (ValueError, OverflowError):
+        raise InputError(f"'{name}' must hold only numbers, in rows of equal length") from None
+    if null is None and not np.isfinite(array).all():
+        raise InputError(f"'{name}' holds NaN or infinity: every entry must be finite")
+    return array
+
+
+def complex_array(document: Any, name: str) -> Array:
+    """The array of [re, im] pairs at `name`."""
+    array = real_array(document, name)
+    if array.shape[-1:] != (2,):
+        raise InputError(f"'{name}' has shape {array.shape}: write each number as [re, im]")
+    return array[..., 0] + 1j * array[..., 1]
