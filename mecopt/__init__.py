@@ -1,1 +1,60 @@
-"""Latency minimisation for movable-antenna edge computing."""
+"""Latency minimisation for movable-antenna edge computing.
+
+result = mecopt.solve("scenario.toml")
+mecopt.write_result(result, "result.json")
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mecopt.version import __version__ as __version__
+
+# Each name is listed twice: here for type checkers, and below to be imported on first use, so
+# that `import mecopt` and `mecopt --help` stay quick.
+if TYPE_CHECKING:
+    from mecopt.api import evaluate as evaluate
+    from mecopt.api import solve as solve
+    from mecopt.errors import InputError as InputError
+    from mecopt.errors import InputWarning as InputWarning
+    from mecopt.errors import SolverError as SolverError
+    from mecopt.io.design_file import read_design as read_design
+    from mecopt.io.result_file import read_result as read_result
+    from mecopt.io.result_file import write_result as write_result
+    from mecopt.io.scenario_file import read_scenario as read_scenario
+    from mecopt.model.design import Design as Design
+    from mecopt.model.design import Positions as Positions
+    from mecopt.model.evaluator import Evaluation as Evaluation
+    from mecopt.model.scenario import Scenario as Scenario
+    from mecopt.outcome import Status as Status
+    from mecopt.result import Result as Result
+    from mecopt.result import SolveInterrupted as SolveInterrupted
+
+_EXPORTS = {
+    "Design": "model.design",
+    "Evaluation": "model.evaluator",
+    "InputError": "errors",
+    "InputWarning": "errors",
+    "Positions": "model.design",
+    "Result": "result",
+    "Scenario": "model.scenario",
+    "SolveInterrupted": "result",
+    "SolverError": "errors",
+    "Status": "outcome",
+    "evaluate": "api",
+    "read_design": "io.design_file",
+    "read_result": "io.result_file",
+    "read_scenario": "io.scenario_file",
+    "solve": "api",
+    "write_result": "io.result_file",
+}
+
+if not TYPE_CHECKING:  # a type checker that saw these would accept any name
+    __all__ = sorted(_EXPORTS)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _EXPORTS:
+            raise AttributeError(f"module 'mecopt' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"mecopt.{_EXPORTS[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,6 +1,7 @@
 """The answer to one solve."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from mecopt.arrays import Array
 from mecopt.model.channels import Channels
@@ -27,7 +28,17 @@ class Result:
     history: History | None
     start_positions: Positions
     start_latency_s: float
+    """Of compact λ/2 grids with matched beams. NaN if the region does not hold them."""
     seconds: float
+    channel_source: Literal["random", "table", "given"]
+    """`options.seed`, `scenario.paths`, or the `channels` argument of `solve`."""
+
+    def __repr__(self) -> str:
+        # Every array of the channels and the history would fill several screens.
+        return (
+            f"Result(method={self.method!r}, latency_s={self.latency_s:.6g}, "
+            f"status={self.status.value!r}, rounds={self.rounds})"
+        )
 
     @property
     def latency_s(self) -> float:

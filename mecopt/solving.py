@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 from mecopt.arrays import take
 from mecopt.designs.completion import complete
 from mecopt.designs.layouts import check_region
@@ -21,6 +23,7 @@ def solve_draw(scenario: Scenario, channels: Channels, method: str, options: Opt
     check_region(scenario, run.in_region)
     problem = Problem.of(scenario, take(channels, None))
     start = take(complete(problem, compact_start(problem)), 0)
+    at_start = score(scenario, channels, start)
     began = time.perf_counter()
 
     def result(batch: Outcome) -> Result:
@@ -37,11 +40,18 @@ def solve_draw(scenario: Scenario, channels: Channels, method: str, options: Opt
             violation=None if outcome.violation is None else float(outcome.violation),
             history=outcome.history,
             start_positions=start.positions,
-            start_latency_s=float(score(scenario, channels, start).latency_s),
+            start_latency_s=float(at_start.latency_s) if at_start.feasible else np.nan,
             seconds=time.perf_counter() - began,
+            channel_source="random" if scenario.paths is None else "table",
         )
 
     try:
         return result(run(problem, options))
     except MethodInterrupted as interrupt:
         raise SolveInterrupted(result(interrupt.outcome)) from None
+    except KeyboardInterrupt:
+        if not at_start.feasible:
+            raise
+        # The method had nothing of its own yet, so the start is the best design so far.
+        status = np.array([Status.INTERRUPTED], dtype=object)
+        raise SolveInterrupted(result(Outcome(take(start, None), status, np.zeros(1)))) from None

@@ -1,0 +1,140 @@
+"""`solve` and `evaluate`: what the command line does, from Python."""
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from mecopt.errors import InputError
+from mecopt.io.design_file import decode_design
+from mecopt.io.files import PathLike, as_path, naming
+from mecopt.io.json_data import read_document
+from mecopt.io.loading import (
+    ChannelSource,
+    adopt_channels,
+    as_scenario,
+    check_units,
+    load_channels,
+)
+from mecopt.io.result_file import decode_channels, decode_scenario, decode_seed
+from mecopt.methods import find_method
+from mecopt.model.channels import Channels
+from mecopt.model.design import Design
+from mecopt.model.evaluator import Evaluation, score
+from mecopt.model.scenario import Scenario
+from mecopt.outcome import BACKENDS, SCHEDULES, SOLVERS, Options, Progress
+from mecopt.result import Result, SolveInterrupted
+from mecopt.solving import solve_draw
+
+MAX_ROUNDS = 1_000_000
+MAX_STARTS = 10_000
+
+
+def solve(
+    scenario: Scenario | PathLike | None = None,
+    *,
+    seed: int = 0,
+    method: str = "pdd",
+    backend: str = "closed-form",
+    solver: str = "clarabel",
+    schedule: str = "default",
+    max_rounds: int | None = None,
+    starts: int | None = None,
+    progress: Progress | None = None,
+    channels: "ChannelSource | None" = None,
+) -> Result:
+    """Find a feasible design of low latency.
+
+    `scenario` is a `Scenario` or a TOML file; None gives the defaults. `seed` draws the channels,
+    unless the scenario has a path table or `channels` stands in for it: a path table as a data
+    frame or a file, or the `channels` of an earlier result. `max_rounds` and `starts` default to
+    the method's own. `progress` is called with the rounds done, their limit and the best latency.
+
+    Raises `InputError` for bad input and `SolverError` if a numerical solver fails. Ctrl-C raises
+    `SolveInterrupted`, whose `result` holds the best design so far.
+    """
+    find_method(str(method))
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress = {progress!r}: give a function of (done, limit, latency_s)")
+    options = Options(
+        seed=_count("seed", seed),
+        backend=_choice("backend", backend, BACKENDS),
+        solver=_choice("solver", solver, SOLVERS),
+        schedule=_choice("schedule", schedule, SCHEDULES),
+        max_rounds=None if max_rounds is None else _count("max_rounds", max_rounds, 0, MAX_ROUNDS),
+        starts=None if starts is None else _count("starts", starts, 1, MAX_STARTS),
+        progress=progress,
+    )
+
+    def finished(result: Result) -> Result:
+        # Without its callback, a result can be pickled.
+        result = replace(result, options=replace(options, progress=None))
+        return result if channels is None else replace(result, channel_source="given")
+
+    try:
+        problem = _load(as_scenario(scenario), options.seed, channels)
+        return finished(solve_draw(*problem, method, options))
+    except SolveInterrupted as interrupt:
+        raise SolveInterrupted(finished(interrupt.result)) from None
+
+
+def evaluate(
+    scenario: Scenario | PathLike | None,
+    design: Design | Result | PathLike,
+    *,
+    seed: int | None = None,
+    channels: "ChannelSource | None" = None,
+) -> Evaluation:
+    """Score a design, a result or a result file in `scenario`, and check every constraint.
+
+    If the scenario has no path table, the channels are those of the result's own seed, or those
+    that were given to `solve`. `seed` or `channels` choose others. An infeasible design is scored
+    too: see `feasible` and `violations`. Raises `InputError` for bad input.
+    """
+    scenario = as_scenario(scenario)
+    inherits = seed is None and channels is None and scenario.paths is None
+    seed = 0 if seed is None else _count("seed", seed)
+    if isinstance(design, Result):
+        if inherits:
+            seed = design.options.seed
+            channels = design.channels if design.channel_source == "given" else None
+        design = design.design
+    if isinstance(design, Design):
+        return score(*_load(scenario, seed, channels), design)
+
+    path = as_path(design)
+    with naming(path):
+        document = read_document(path)
+        design = decode_design(document)
+        if inherits:
+            seed = decode_seed(document)
+            if document.get("channel_source") == "given":
+                channels = decode_channels(document, decode_scenario(document, path.parent))
+    problem = _load(scenario, seed, channels)
+    with naming(path):
+        return score(*problem, design)
+
+
+def _load(
+    scenario: Scenario, seed: int, channels: "ChannelSource | None"
+) -> tuple[Scenario, Channels]:
+    if channels is None:
+        loaded = load_channels(scenario, seed)
+    else:
+        loaded = adopt_channels(scenario.replace(paths=None), channels)
+    check_units(*loaded)
+    return loaded
+
+
+def _count(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
+    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
+    if not whole or value < least or (most is not None and value > most):
+        span = f"{least} or more" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{name} = {value!r:.60}: give a whole number, {span}")
+    return int(value)
+
+
+def _choice(name: str, value: Any, choices: Sequence[str]) -> str:
+    if value not in choices:
+        raise InputError(f"{name} = {value!r:.60}: choose from {', '.join(choices)}")
+    return value

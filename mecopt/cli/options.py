@@ -1,0 +1,69 @@
+"""The arguments and options that several commands share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from mecopt.errors import InputError
+from mecopt.io.files import naming
+from mecopt.io.loading import as_scenario
+from mecopt.io.scenario_file import parse_value
+from mecopt.model.scenario import Scenario
+from mecopt.outcome import BACKENDS, SCHEDULES, SOLVERS
+
+# The readers check files themselves, with the same messages as from Python.
+FILE = click.Path(path_type=Path, readable=False)
+
+scenario_argument = click.argument(
+    "scenario_file", metavar="[SCENARIO.toml]", type=FILE, required=False
+)
+set_option = click.option(
+    "--set",
+    "settings",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Change a key of the scenario; 'none' unsets it. Repeatable.",
+)
+seed_option = click.option(
+    "--seed", type=int, default=0, show_default=True, help="Seed of random channels and starts."
+)
+backend_option = click.option(
+    "--backend",
+    type=click.Choice(BACKENDS, case_sensitive=False),
+    default=BACKENDS[0],
+    show_default=True,
+    help="How the PDD solves its blocks.",
+)
+solver_option = click.option(
+    "--solver",
+    type=click.Choice(SOLVERS, case_sensitive=False),
+    default=SOLVERS[0],
+    show_default=True,
+    help="The solver behind --backend cvxpy.",
+)
+schedule_option = click.option(
+    "--schedule",
+    type=click.Choice(SCHEDULES, case_sensitive=False),
+    default=SCHEDULES[0],
+    show_default=True,
+    help="The PDD's rule for dual and penalty steps.",
+)
+max_rounds_option = click.option(
+    "--max-rounds", type=int, help="Stop after this many rounds.  [default: the method's own]"
+)
+starts_option = click.option(
+    "--starts", type=int, help="Starts of a method that tries several.  [default: the method's own]"
+)
+
+
+def load_scenario(scenario_file: Path | None, settings: Sequence[str]) -> Scenario:
+    """The scenario of `scenario_argument`, with every `--set` applied."""
+    scenario = as_scenario(scenario_file)
+    for setting in settings:
+        with naming(f"--set {setting}"):
+            key, equals, text = (part.strip() for part in setting.partition("="))
+            if not key or not equals:
+                raise InputError("write it as KEY=VALUE, such as --set pairs=2")
+            scenario = scenario.replace(**{key: parse_value(key, text)})
+    return scenario

@@ -1,0 +1,88 @@
+"""`mecopt solve`."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import click
+from tqdm import tqdm
+
+from mecopt.api import solve
+from mecopt.cli import options
+from mecopt.cli.reporting import EXIT_INTERRUPTED, stop, tell
+from mecopt.cli.summary import describe_result
+from mecopt.io.files import check_writable
+from mecopt.io.result_file import write_result
+from mecopt.methods import METHODS
+from mecopt.outcome import Progress
+from mecopt.result import SolveInterrupted
+
+_METHOD_LIST = "\b\nMethods:\n" + "\n".join(f"  {n:<16}{m.summary}" for n, m in METHODS.items())
+
+
+@click.command("solve", epilog=_METHOD_LIST)
+@options.scenario_argument
+@options.set_option
+@options.seed_option
+@click.option("--method", metavar="NAME", default="pdd", show_default=True, help="See below.")
+@options.backend_option
+@options.solver_option
+@options.schedule_option
+@options.max_rounds_option
+@options.starts_option
+@click.option("--out", type=options.FILE, help="Save the result: RESULT.json, or RESULT.mat.")
+def command(
+    scenario_file: Path | None, settings: tuple[str, ...], out: Path | None, **how: Any
+) -> None:
+    """Find a design of low latency.
+
+    Without a scenario file, the defaults and random channels are used. Ctrl-C keeps the best
+    design so far.
+    """
+    scenario = options.load_scenario(scenario_file, settings)
+    if out is not None:
+        check_writable(out, inputs=(scenario_file, scenario.paths))
+    interrupted = False
+    try:
+        with _progress_bar(how["method"]) as progress:
+            result = solve(scenario, progress=progress, **how)
+    except SolveInterrupted as interrupt:
+        result, interrupted = interrupt.result, True
+    with _ignoring_ctrl_c():
+        try:
+            if out is not None:
+                write_result(result, out)
+        finally:  # the figures are worth having even if the disk is full
+            click.echo(describe_result(result))
+    if out is not None:
+        tell(f"Saved {out}")
+    if interrupted:
+        stop("Interrupted: this is the best design so far.", EXIT_INTERRUPTED)
+
+
+@contextmanager
+def _progress_bar(method: str) -> Iterator[Progress]:
+    """A bar on standard error, if that is a terminal."""
+    with tqdm(desc=method, unit="round", disable=None, leave=False, delay=0.2) as bar:
+
+        def show(done: int, limit: int, latency_s: float) -> None:
+            bar.total = limit
+            bar.set_postfix_str(f"best {latency_s:.5g} s", refresh=False)
+            bar.update(done - bar.n)
+
+        yield show
+
+
+@contextmanager
+def _ignoring_ctrl_c() -> Iterator[None]:
+    """An impatient second Ctrl-C must not lose the design that the first one kept."""
+    previous = None
+    with suppress(ValueError):  # only the main thread gets signals
+        previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        if previous is not None:
+            signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,26 @@
+"""Results for MATLAB and Octave."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+
+def to_mat(document: dict[str, Any]) -> bytes:
+    """A MAT-file with a variable for each key, structs for nested ones, and true complex arrays."""
+    from scipy.io import savemat  # slow to load
+
+    file = io.BytesIO()
+    savemat(file, _for_matlab(document), do_compression=True, oned_as="column")
+    return file.getvalue()
+
+
+def _for_matlab(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _for_matlab(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return np.array(value, dtype=object)  # a cell array
+    if value is None:
+        return np.empty((0, 0))
+    # MATLAB rounds any arithmetic that touches an integer, so counts go as doubles.
+    return float(value) if type(value) is int and value <= 2**53 else value

@@ -1,0 +1,185 @@
+"""Result files. One holds its scenario and channels, so it stands alone wherever it is moved."""
+
+import os
+from contextlib import suppress
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mecopt.errors import InputError
+from mecopt.io.design_file import decode_design, decode_positions, encode_design
+from mecopt.io.files import PathLike, as_path, naming, write_atomically
+from mecopt.io.json_data import FORMAT, complex_array, member, read_document, real_array, to_json
+from mecopt.io.loading import check_channels, load_channels
+from mecopt.io.matlab import to_mat
+from mecopt.io.path_rows import LINKS
+from mecopt.model.channels import Channels, Paths
+from mecopt.model.design import FAMILIES
+from mecopt.model.evaluator import Evaluation, score
+from mecopt.model.scenario import Scenario
+from mecopt.outcome import History, Options, Status
+from mecopt.result import Result
+from mecopt.version import __version__
+
+MAX_STORED_PATHS = 500_000
+"""More would make a file too large to read back, so they are left to the table or the seed."""
+
+_OPTIONS = ("backend", "solver", "schedule", "max_rounds", "starts")
+
+
+def write_result(result: Result, path: PathLike) -> None:
+    """Save `result`, whole or not at all: for MATLAB if the name ends in `.mat`, else as JSON."""
+    if not isinstance(result, Result):
+        raise InputError("write_result takes the result first and the file name second")
+    path = as_path(path)
+    document = encode_result(result, path.parent)
+    for_matlab = path.suffix.lower() == ".mat"
+    write_atomically(path, to_mat(document) if for_matlab else to_json(document).encode())
+
+
+def read_result(path: PathLike) -> Result:
+    """Load a result that `write_result` saved as JSON. Its design is scored afresh."""
+    path = as_path(path)
+    with naming(path):
+        return decode_result(read_document(path), path.parent)
+
+
+def encode_evaluation(evaluation: Evaluation) -> dict[str, Any]:
+    """The keys that a result file shares with `mecopt evaluate --json`."""
+    return {
+        "latency_s": evaluation.latency_s,
+        "parts": asdict(evaluation.parts),
+        "uplink_sinr": evaluation.uplink_sinr,
+        "d2d_sinr": evaluation.d2d_sinr,
+        "feasible": bool(evaluation.feasible),
+    }
+
+
+def encode_result(result: Result, folder: Path) -> dict[str, Any]:
+    """`result` as nested dictionaries, for a file in `folder`."""
+    channels = asdict(result.channels)
+    stored = sum(paths["gain"].size for paths in channels.values()) <= MAX_STORED_PATHS
+    for paths in channels.values():
+        paths["gain"] = np.asarray(paths["gain"], complex)
+    scenario = result.scenario.model_dump()
+    if result.scenario.paths is not None:
+        scenario["paths"] = _seen_from(folder, result.scenario.paths)
+    return {
+        "format": FORMAT,
+        "mecopt_version": __version__,
+        **encode_evaluation(result.evaluation),
+        "method": result.method,
+        "status": result.status.value,
+        "converged": result.converged,
+        "rounds": result.rounds,
+        "violation": result.violation,
+        "seconds": result.seconds,
+        "seed": result.options.seed,
+        "options": {name: getattr(result.options, name) for name in _OPTIONS},
+        "scenario": scenario,
+        "design": encode_design(result.design),
+        "start_latency_s": result.start_latency_s,
+        "start_positions": asdict(result.start_positions),
+        "history": None if result.history is None else asdict(result.history),
+        "channel_source": result.channel_source,
+        "channels": channels if stored else None,
+    }
+
+
+def decode_result(document: dict[str, Any], folder: Path) -> Result:
+    """The inverse of `encode_result`."""
+    design = decode_design(document)
+    if "scenario" not in document:
+        raise InputError("holds a design but no scenario: give a file from `mecopt solve --out`")
+    scenario = decode_scenario(document, folder)
+    channels = decode_channels(document, scenario)
+    evaluation = score(scenario, channels, design)
+    start = decode_positions(document, "start_positions")
+    if any(start[family].shape != design.positions[family].shape for family in FAMILIES):
+        raise InputError("'start_positions' must have the shapes of 'design.positions'")
+    options = {name: member(document, f"options.{name}") for name in _OPTIONS}
+    return Result(
+        scenario=scenario,
+        channels=channels,
+        method=str(member(document, "method")),
+        options=Options(seed=decode_seed(document), **options),
+        design=design,
+        evaluation=evaluation,
+        status=Status(_one_of(document, "status", tuple(Status))),
+        rounds=_whole_number(document, "rounds"),
+        violation=None if document.get("violation") is None else _number(document, "violation"),
+        history=None if document.get("history") is None else _history(document),
+        start_positions=start,
+        start_latency_s=_number(document, "start_latency_s"),
+        seconds=_number(document, "seconds"),
+        channel_source=_one_of(document, "channel_source", ("random", "table", "given")),
+    )
+
+
+def decode_scenario(document: dict[str, Any], folder: Path) -> Scenario:
+    """The scenario that the result was made for."""
+    keys = member(document, "scenario")
+    with naming("in 'scenario'"):
+        if not isinstance(keys, dict):
+            raise InputError("give an object with the scenario's keys")
+        if isinstance(table := keys.get("paths"), str):
+            place = folder.absolute() / table.replace("\\", "/")
+            keys = {**keys, "paths": Path(os.path.normpath(place))}
+        return Scenario(**keys)
+
+
+def decode_seed(document: dict[str, Any]) -> int:
+    """The seed of the run; 0 if the file does not say."""
+    return 0 if document.get("seed") is None else _whole_number(document, "seed")
+
+
+def decode_channels(document: dict[str, Any], scenario: Scenario) -> Channels:
+    """The channels that the result was made for."""
+    if document.get("channels") is None:
+        if document.get("channel_source") == "given":
+            raise InputError("its channels were too many to store: pass them as `channels`")
+        return load_channels(scenario, decode_seed(document))[1]
+
+    def paths(name: str) -> Paths:
+        ends = (real_array(document, f"{name}.{end}") for end in ("departure", "arrival"))
+        return Paths(complex_array(document, f"{name}.gain"), *ends)
+
+    channels = Channels(*(paths(f"channels.{link}") for link in LINKS))
+    check_channels(scenario, channels)
+    return channels
+
+
+def _history(document: dict[str, Any]) -> History:
+    series = [real_array(document, f"history.{f.name}", null=np.nan) for f in fields(History)]
+    if any(values.shape != (series[0].size,) for values in series):
+        raise InputError("'history' must hold lists of one length")
+    return History(*series)
+
+
+def _number(document: dict[str, Any], name: str) -> float:
+    value = real_array(document, name, null=np.nan)
+    if value.ndim:
+        raise InputError(f"'{name}' must be one number")
+    return float(value)
+
+
+def _whole_number(document: dict[str, Any], name: str) -> int:
+    value = member(document, name)
+    if type(value) not in (int, float) or value % 1 != 0 or value < 0:
+        raise InputError(f"{name} = {value!r:.40}: give a whole number, 0 or more")
+    return int(value)
+
+
+def _one_of(document: dict[str, Any], name: str, choices: tuple[str, ...]) -> Any:
+    if (value := member(document, name)) not in choices:
+        raise InputError(f"{name} = {value!r:.40}: use one of {', '.join(choices)}")
+    return value
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    """A relative name, so that a result does not depend on where its project is kept."""
+    with suppress(ValueError):  # Windows has no way from one drive to another
+        path = Path(os.path.relpath(path, folder))
+    return path.as_posix()
