@@ -12,7 +12,7 @@ from mecopt.arrays import Array
 Real = Any
 """A real CasADi expression."""
 
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     "print_time": False,
     "show_eval_warnings": False,
     "oracle_options": {"cse": True},
