@@ -56,15 +56,8 @@ def solve(
     find_method(str(method))
     if progress is not None and not callable(progress):
         raise InputError(f"progress = {progress!r}: give a function of (done, limit, latency_s)")
-    options = Options(
-        seed=_count("seed", seed),
-        backend=_choice("backend", backend, BACKENDS),
-        solver=_choice("solver", solver, SOLVERS),
-        schedule=_choice("schedule", schedule, SCHEDULES),
-        max_rounds=None if max_rounds is None else _count("max_rounds", max_rounds, 0, MAX_ROUNDS),
-        starts=None if starts is None else _count("starts", starts, 1, MAX_STARTS),
-        progress=progress,
-    )
+    options = checked_options(seed, backend, solver, schedule, max_rounds, starts)
+    options = replace(options, progress=progress)
 
     def finished(result: Result) -> Result:
         # Without its callback, a result can be pickled.
@@ -93,7 +86,7 @@ def evaluate(
     """
     scenario = as_scenario(scenario)
     inherits = seed is None and channels is None and scenario.paths is None
-    seed = 0 if seed is None else _count("seed", seed)
+    seed = 0 if seed is None else checked_count("seed", seed)
     if isinstance(design, Result):
         if inherits:
             seed = design.options.seed
@@ -115,6 +108,22 @@ def evaluate(
         return score(*problem, design)
 
 
+def checked_options(
+    seed: int, backend: str, solver: str, schedule: str, max_rounds: int | None, starts: int | None
+) -> Options:
+    """The options that a user typed, or `InputError`."""
+    return Options(
+        seed=checked_count("seed", seed),
+        backend=_choice("backend", backend, BACKENDS),
+        solver=_choice("solver", solver, SOLVERS),
+        schedule=_choice("schedule", schedule, SCHEDULES),
+        max_rounds=None
+        if max_rounds is None
+        else checked_count("max_rounds", max_rounds, 0, MAX_ROUNDS),
+        starts=None if starts is None else checked_count("starts", starts, 1, MAX_STARTS),
+    )
+
+
 def _load(
     scenario: Scenario, seed: int, channels: "ChannelSource | None"
 ) -> tuple[Scenario, Channels]:
@@ -126,7 +135,8 @@ def _load(
     return loaded
 
 
-def _count(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
+def checked_count(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
+    """`value` as a whole number in its range, or `InputError`."""
     whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
     if not whole or value < least or (most is not None and value > most):
         span = f"{least} or more" if most is None else f"from {least} to {most:,}"
