@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from mecopt.designs.problem import Problem
 from mecopt.errors import InputError
-from mecopt.model.design import FAMILIES
+from mecopt.model.design import D2D_FAMILIES, FAMILIES, RECEIVE_FAMILIES
 from mecopt.outcome import Options, Outcome
 
 
@@ -27,6 +27,18 @@ class Method:
 
 METHODS = {
     "pdd": Method("pdd:run", "the paper's penalty dual decomposition"),
+    "search": Method("search:run", "the best design that many pruned and polished starts find"),
+    "fpa": Method("fpa:run", "fixed λ/2 lines, optimised transmission", ()),
+    "fpa-wide": Method("fpa:run_wide", "fixed arrays that span the region, optimised transmission"),
+    "rma": Method("rma:run", "only the receive antennas move", RECEIVE_FAMILIES),
+    "aps": Method("aps:run", "each antenna in turn takes the best point of a λ/2 grid"),
+    "mcp": Method("mcp:run", "antennas placed for channel power, then optimised transmission"),
+    "cm": Method("cm:run", "matched filters on fixed λ/2 lines", ()),
+    "cm-ma": Method("cm:run_movable", "matched filters on antennas placed for channel power"),
+    "tdma": Method("tdma:run", "users take turns on fixed λ/2 lines", ()),
+    "tdma-ma": Method("tdma:run_movable", "users take turns on antennas placed for channel power"),
+    "local": Method("local:run", "no offloading, D2D beams optimised on fixed λ/2 lines", ()),
+    "local-ma": Method("local:run_movable", "no offloading, movable D2D antennas", D2D_FAMILIES),
 }
 
 

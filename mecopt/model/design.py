@@ -8,6 +8,7 @@ from mecopt.model.scenario import Scenario
 UPLINK_FAMILIES = ("ue_uplink", "relay_rx", "relay_tx", "bs")
 D2D_FAMILIES = ("d2d_tx", "d2d_rx")
 FAMILIES = UPLINK_FAMILIES + D2D_FAMILIES
+RECEIVE_FAMILIES = ("relay_rx", "bs", "d2d_rx")
 
 ANTENNA_KEYS = {
     "ue_uplink": "ue_antennas",
