@@ -14,13 +14,19 @@ from mecopt.version import __version__ as __version__
 if TYPE_CHECKING:
     from mecopt.api import evaluate as evaluate
     from mecopt.api import solve as solve
+    from mecopt.designs.partial import complete_design as complete_design
     from mecopt.errors import InputError as InputError
     from mecopt.errors import InputWarning as InputWarning
     from mecopt.errors import SolverError as SolverError
+    from mecopt.experiments.sweeping import sweep as sweep
+    from mecopt.importers.deepmimo import DeepMimoLink as DeepMimoLink
+    from mecopt.importers.deepmimo import from_deepmimo as from_deepmimo
+    from mecopt.importers.sionna import from_sionna as from_sionna
     from mecopt.io.design_file import read_design as read_design
     from mecopt.io.result_file import read_result as read_result
     from mecopt.io.result_file import write_result as write_result
     from mecopt.io.scenario_file import read_scenario as read_scenario
+    from mecopt.model.channels import Channels as Channels
     from mecopt.model.design import Design as Design
     from mecopt.model.design import Positions as Positions
     from mecopt.model.evaluator import Evaluation as Evaluation
@@ -30,6 +36,8 @@ if TYPE_CHECKING:
     from mecopt.result import SolveInterrupted as SolveInterrupted
 
 _EXPORTS = {
+    "Channels": "model.channels",
+    "DeepMimoLink": "importers.deepmimo",
     "Design": "model.design",
     "Evaluation": "model.evaluator",
     "InputError": "errors",
@@ -40,11 +48,15 @@ _EXPORTS = {
     "SolveInterrupted": "result",
     "SolverError": "errors",
     "Status": "outcome",
+    "complete_design": "designs.partial",
     "evaluate": "api",
+    "from_deepmimo": "importers.deepmimo",
+    "from_sionna": "importers.sionna",
     "read_design": "io.design_file",
     "read_result": "io.result_file",
     "read_scenario": "io.scenario_file",
     "solve": "api",
+    "sweep": "experiments.sweeping",
     "write_result": "io.result_file",
 }
 
