@@ -29,6 +29,15 @@ def map_arrays(function: Callable[..., Any], first: T, *rest: T) -> T:
     return mapped
 
 
+def leaves(tree: Any) -> list[Array]:
+    """The arrays of nested dataclasses and dictionaries, in the order of their fields."""
+    if isinstance(tree, np.ndarray):
+        return [tree]
+    names = getattr(tree, "__dataclass_fields__", ())
+    parts = tree.values() if isinstance(tree, dict) else [getattr(tree, name) for name in names]
+    return [leaf for part in parts for leaf in leaves(part)]
+
+
 def take(batch: T, index: Any) -> T:
     """Index the first axis of every array. `None` adds a batch axis of length one."""
     return map_arrays(lambda array: array[index], batch)
