@@ -1,0 +1,111 @@
+"""`mecopt sweep`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mecopt.cli import options
+from mecopt.cli.reporting import EXIT_FAILED, EXIT_INTERRUPTED, stop, tell
+from mecopt.errors import InputError
+from mecopt.io.scenario_file import parse_value
+from mecopt.methods import METHODS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+jobs_option = click.option(
+    "--jobs", type=int, default=-1, help="Processes to work in.  [default: one for each core]"
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Work on this Dask cluster instead."
+)
+redo_option = click.option(
+    "--redo", metavar="METHOD", multiple=True, help="Discard this method's stored rows. Repeatable."
+)
+overwrite_option = click.option("--overwrite", is_flag=True, help="Discard all stored rows.")
+
+
+@click.command("sweep")
+@options.scenario_argument
+@click.option(
+    "--vary",
+    metavar="KEY=V1,V2,...",
+    multiple=True,
+    help="Values of a scenario key. Repeat it for a grid; write KEY1+KEY2= to vary two together.",
+)
+@click.option(
+    "--methods",
+    metavar="A,B,...",
+    multiple=True,
+    default=["pdd"],
+    show_default=True,
+    help=f"Any of {', '.join(METHODS)}, and the lower bounds bound and bound-tdma.",
+)
+@click.option("--trials", type=int, help="Draws a point.  [default: 100, or 1 for a path table]")
+@click.option("--out", type=options.FILE, required=True, help="TABLE.parquet, or TABLE.csv.")
+@options.set_option
+@options.seed_option
+@jobs_option
+@scheduler_option
+@click.option("--timeout", "timeout_s", type=float, help="Seconds after which a draw has failed.")
+@redo_option
+@overwrite_option
+@click.option("--quiet", is_flag=True, help="Show no progress bar.")
+@options.backend_option
+@options.solver_option
+@options.schedule_option
+@options.max_rounds_option
+@options.starts_option
+def command(
+    scenario_file: Path | None,
+    settings: tuple[str, ...],
+    vary: tuple[str, ...],
+    out: Path,
+    quiet: bool,
+    **how: Any,
+) -> None:
+    """Score methods on the same draws while settings vary.
+
+    The table is saved after every batch. Repeat the command to resume, or to add trials, values
+    or methods.
+    """
+    from mecopt.experiments.sweeping import sweep
+
+    scenario = options.load_scenario(scenario_file, settings)
+    try:
+        rows = sweep(scenario, vary=_parse_vary(vary), out=out, progress=not quiet, **how)
+    except KeyboardInterrupt:
+        stop("Interrupted: finished batches are saved, so repeat it to resume.", EXIT_INTERRUPTED)
+    click.echo(_summary(rows))
+    tell(f"Saved {out}")
+    failed = rows[rows["latency_s"].isna()]
+    for method, own in failed.groupby("method"):
+        trial, reason = own.iloc[0][["trial", "reason"]]
+        tell(f"Warning: {method} failed on {len(own)} trials, such as trial {trial}: {reason}")
+    if len(failed) == len(rows):
+        stop("Error: every trial failed", EXIT_FAILED)
+
+
+def _parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
+    vary = {}
+    for text in texts:
+        key, equals, values = (part.strip() for part in text.partition("="))
+        listed = values.removeprefix("[").removesuffix("]").split(",")
+        if not (key and equals and all(value.strip() for value in listed)):
+            raise InputError(f"--vary {text}: write it as KEY=V1,V2, such as --vary pairs=2,4,6")
+        if key in vary:
+            raise InputError(f"--vary names '{key}' twice: give all its values at once")
+        vary[key] = [parse_value(key, value) for value in listed]
+    return vary
+
+
+def _summary(rows: "pd.DataFrame") -> str:
+    """The mean latency, with a line for each point and a column for each method."""
+    groups = rows.groupby([*rows.attrs["varied"], "method"], dropna=False)["latency_s"]
+    means = groups.mean().unstack() if rows.attrs["varied"] else groups.mean().to_frame().T
+    table = means.reset_index(drop=not rows.attrs["varied"]).rename_axis(columns=None)
+    table[rows.attrs["varied"]] = table[rows.attrs["varied"]].astype(object).fillna("none").map(str)
+    text = table.to_string(index=False, float_format="{:.4g}".format, na_rep="failed")
+    return f"Mean latency in seconds, {groups.size().max()} trials a point\n{text}"

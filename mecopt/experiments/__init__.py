@@ -1,0 +1,1 @@
+"""Sweeps: many draws, settings and methods, gathered in one table."""
