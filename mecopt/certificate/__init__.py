@@ -1,5 +1,6 @@
 """How far from optimal a design is. docs/certificate.md has the proofs and definitions."""
 
 from mecopt.certificate.bound import lower_bound, whole_task_bounds
+from mecopt.certificate.certificate import Certificate, certify
 
-__all__ = ["lower_bound", "whole_task_bounds"]
+__all__ = ["Certificate", "certify", "lower_bound", "whole_task_bounds"]
