@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
 from mecopt.arrays import Array
 from mecopt.model.design import Design
@@ -42,6 +43,8 @@ class Options:
     max_rounds: int | None = None
     starts: int | None = None
     progress: Progress | None = None
+    blocks: tuple[Any, ...] | None = None
+    """The `mecopt.pdd.block.Block`s of a sweep, in order, in place of the built-in ones."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Penalty dual decomposition: the state, the blocks that update it, and the loop."""

@@ -1,0 +1,35 @@
+"""The blocks, one a file, in the order of a sweep: from the objective out to the antennas."""
+
+from typing import Any
+
+from mecopt.pdd.block import Block
+from mecopt.pdd.blocks import (
+    consensus,
+    d2d_sinr,
+    least_squares,
+    position,
+    power,
+    rate,
+    relay_matrix,
+    response,
+    sending_time,
+    spacing,
+    time_limits,
+    uplink_sinr,
+)
+
+_SWEEP: tuple[Block[Any], ...] = (
+    consensus.BLOCK,
+    time_limits.BLOCK,
+    sending_time.BLOCK,
+    rate.BLOCK,
+    uplink_sinr.BLOCK,
+    d2d_sinr.BLOCK,
+    relay_matrix.BLOCK,
+    least_squares.BLOCK,
+    power.BLOCK,
+    response.BLOCK,
+    position.BLOCK,
+    spacing.BLOCK,
+)
+BLOCKS = {block.name: block for block in _SWEEP}

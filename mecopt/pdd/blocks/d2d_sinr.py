@@ -1,0 +1,151 @@
+"""The D2D SINR constraint: everything that UE2 k receives, ω̃_k·, and its SINR copy η̄_k.
+
+The constraint is interference + 1 ≤ ‖ω̃_kk‖²/η̄. Its right side is convex, so SCA replaces it by
+its tangent at the iterate (ω̃0, η0), which lies below it. The data is in units of the iterate:
+s = η̄/η0, the signal is ω̃_kk/‖ω̃0‖, and the other ω̃_kj are laid end to end and divided by
+‖ω̃0‖/√η0. For each UE2:
+
+    minimise    signal_weight·‖signal - signal_target‖²  +  sinr_weight·(s - sinr_target)²
+                +  Σ_n leak_weight_n·|leak_n - leak_target_n|²
+    subject to  ‖leak‖² + noise ≤ 2·Re(directionᴴ signal) - s
+
+Here direction = ω̃0/‖ω̃0‖ and noise = η0/‖ω̃0‖². The answer is (signal, leak, s).
+"""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from mecopt.arrays import Array, abs2, norm2
+from mecopt.pdd import equalities as right
+from mecopt.pdd.atoms import misfit, root_weights, row_squares
+from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.consistent import linearisation_sinr
+from mecopt.pdd.roots import decreasing_root
+from mecopt.pdd.state import D2D, State
+
+
+@dataclass
+class Data:
+    """The copies are the K receivers."""
+
+    direction: Array
+    """(..., K, N_u)."""
+    noise: Array
+    """(..., K)."""
+    signal_target: Array
+    """(..., K, N_u)."""
+    signal_weight: Array
+    """(..., K)."""
+    leak_target: Array
+    """(..., K, K·N_u), zero in the places of the receiver's own signal."""
+    leak_weight: Array
+    """(..., K, K·N_u)."""
+    sinr_target: Array
+    """(..., K)."""
+    sinr_weight: Array
+    """(..., K)."""
+
+
+def problem(
+    direction: cp.Parameter,
+    noise: cp.Parameter,
+    signal_scale: cp.Parameter,
+    signal_target: cp.Parameter,
+    leak_scale: cp.Parameter,
+    leak_target: cp.Parameter,
+    sinr_scale: cp.Parameter,
+    sinr_target: cp.Parameter,
+) -> Model:
+    signal = cp.Variable(signal_target.shape, complex=True)
+    leak = cp.Variable(leak_target.shape, complex=True)
+    s = cp.Variable(noise.shape)
+    cost = (
+        misfit(signal_scale, signal, signal_target)
+        + misfit(leak_scale, leak, leak_target)
+        + misfit(sinr_scale, s, sinr_target)
+    )
+    tangent = 2 * cp.sum(cp.real(cp.multiply(cp.conj(direction), signal)), axis=1) - s
+    sinr_met = [row_squares(leak) + noise <= tangent]
+    return cp.Problem(cp.Minimize(cost), sinr_met), (signal, leak, s)
+
+
+def parameters(data: Data) -> dict[str, Array]:
+    scale = root_weights(np.column_stack([data.sinr_weight, data.signal_weight, data.leak_weight]))
+    sinr, signal, leak = scale[:, 0], scale[:, 1:2], scale[:, 2:]
+    return {
+        "direction": data.direction,
+        "noise": data.noise,
+        "signal_scale": signal,
+        "signal_target": signal * data.signal_target,
+        "leak_scale": leak,
+        "leak_target": leak * data.leak_target,
+        "sinr_scale": sinr,
+        "sinr_target": sinr * data.sinr_target,
+    }
+
+
+def closed_form(data: Data) -> Answer:
+    """With a multiplier ν ≥ 0 on the constraint, stationarity gives each variable on its own:
+
+        signal = signal_target + ν·direction/signal_weight
+        leak_n = leak_target_n·leak_weight_n/(leak_weight_n + ν)
+        s      = sinr_target - ν/(2·sinr_weight)
+
+    The leak shrinks as ν grows and the tangent rises in a line, so the constraint's excess falls.
+    If it is not positive at ν = 0 we are done, and otherwise Newton's method finds its root.
+    """
+    leak_power = abs2(data.leak_target) * data.leak_weight**2
+    tangent = 2 * np.vecdot(data.direction, data.signal_target).real - data.sinr_target
+    rise = 2 * norm2(data.direction) / data.signal_weight + 1 / (2 * data.sinr_weight)
+
+    def excess(nu: Array) -> tuple[Array, Array]:
+        inverse = 1 / (data.leak_weight + nu[..., None])
+        leaks = leak_power * inverse**2
+        value = leaks.sum(axis=-1) + data.noise - tangent - rise * nu
+        return value, -2 * np.vecdot(leaks, inverse) - rise
+
+    zero = np.zeros_like(data.noise)
+    keeps_iterate = 2 * data.sinr_weight * (data.sinr_target - 1)  # the ν at which s = 1
+    nu = decreasing_root(excess, zero, keeps_iterate)
+    return (
+        data.signal_target + (nu / data.signal_weight)[..., None] * data.direction,
+        data.leak_target * (data.leak_weight / (data.leak_weight + nu[..., None])),
+        data.sinr_target - nu / (2 * data.sinr_weight),
+    )
+
+
+def update(state: State, solve: Solve) -> None:
+    x, y, w = state.variables, state.duals, state.weights
+    draws, users, _, antennas = x.omega_tilde.shape
+    own = (slice(None), np.arange(users), np.arange(users))
+    sinr, power = linearisation_sinr(x, D2D), norm2(x.omega_tilde[own])
+    signal_unit, leak_unit = np.sqrt(power)[..., None], np.sqrt(power / sinr)[..., None]
+    target = right.omega_tilde(state.constants, x) - y.omega_tilde
+    signal_target = target[own] / signal_unit
+    target[own] = 0
+    data = Data(
+        direction=x.omega_tilde[own] / signal_unit,
+        noise=sinr / power,
+        signal_target=signal_target,
+        signal_weight=w.omega_tilde[own][..., 0] * power,
+        leak_target=target.reshape(draws, users, -1) / leak_unit,
+        leak_weight=w.omega_tilde[..., 0].repeat(antennas, axis=-1) * leak_unit**2,
+        sinr_target=(x.sinr - y.sinr_copy)[:, D2D] / sinr,
+        sinr_weight=w.sinr_copy[:, D2D] * sinr**2,
+    )
+    signal, leak, s = solve(data)
+    x.omega_tilde = (leak * leak_unit).reshape(target.shape)
+    x.omega_tilde[own] = signal * signal_unit
+    x.sinr_copy[:, D2D] = s * sinr
+
+
+BLOCK = Block(
+    name="d2d-sinr",
+    paper="χ̿4, (23) and (51)",
+    steps={"ω̃, η̄": update},
+    parameters=parameters,
+    problem=problem,
+    closed_form=closed_form,
+)

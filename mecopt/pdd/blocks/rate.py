@@ -1,0 +1,110 @@
+"""Rates: each link's SINR η and rate C, under Shannon's formula.
+
+The constraint is convex as it stands, so it needs no approximation. For each user on each link:
+
+    minimise    sinr_weight·(η - sinr_target)²  +  rate_weight·(C - rate_target)²
+    subject to  C ≤ log2(1 + η)
+
+C has a copy in two transfers, and its target is their weighted mean. The answer is (η, C).
+"""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from mecopt.arrays import Array
+from mecopt.pdd.atoms import misfit, root_weights
+from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.roots import decreasing_root
+from mecopt.pdd.state import State
+
+LN2 = np.log(2)
+
+
+@dataclass
+class Data:
+    """All are (..., copies)."""
+
+    sinr_target: Array
+    sinr_weight: Array
+    rate_target: Array
+    rate_weight: Array
+    sinr: Array
+    """The iterate, above -1. It sets the scale and starts the search; the answer ignores it."""
+
+
+def problem(
+    sinr_scale: cp.Parameter,
+    sinr_target: cp.Parameter,
+    rate_scale: cp.Parameter,
+    rate_target: cp.Parameter,
+    unit: cp.Parameter,
+    log_unit: cp.Parameter,
+) -> Model:
+    growth = cp.Variable(unit.shape)  # (1 + η)/unit, which is near 1 at any SINR
+    gain = cp.Variable(unit.shape)  # C - log2(unit)
+    cost = misfit(sinr_scale, growth, sinr_target) + misfit(rate_scale, gain, rate_target)
+    shannon = [gain <= cp.log(growth) / LN2]
+    answer = (cp.multiply(unit, growth) - 1, log_unit + gain)
+    return cp.Problem(cp.Minimize(cost), shannon), answer
+
+
+def parameters(data: Data) -> dict[str, Array]:
+    unit = 1 + data.sinr
+    sinr, rate = root_weights(np.column_stack([data.sinr_weight * unit**2, data.rate_weight])).T
+    return {
+        "sinr_scale": sinr,
+        "sinr_target": sinr * (1 + data.sinr_target) / unit,
+        "rate_scale": rate,
+        "rate_target": rate * (data.rate_target - np.log2(unit)),
+        "unit": unit,
+        "log_unit": np.log2(unit),
+    }
+
+
+def closed_form(data: Data) -> Answer:
+    """A target that meets the constraint is the answer. Otherwise the answer lies on the curve
+    C = log2(1 + η), to the right of the target. A multiplier ν gives
+
+        2·rate_weight·(rate_target - C) = ν = 2·sinr_weight·(η - sinr_target)·(1 + η)·ln 2.
+
+    To the right of the target the left side falls with η and the right side rises, so there is
+    one root, which Newton's method finds.
+    """
+    ratio = LN2 * data.sinr_weight / data.rate_weight
+
+    def imbalance(sinr: Array) -> tuple[Array, Array]:
+        moved, grown = sinr - data.sinr_target, 1 + sinr
+        value = data.rate_target - np.log1p(sinr) / LN2 - ratio * moved * grown
+        return value, -1 / (LN2 * grown) - ratio * (moved + grown)
+
+    sinr = decreasing_root(imbalance, np.maximum(data.sinr_target, -1 + 1e-15), data.sinr)
+    return sinr, np.minimum(data.rate_target, np.log1p(sinr) / LN2)
+
+
+def update(state: State, solve: Solve) -> None:
+    x, y, w = state.variables, state.duals, state.weights
+    draws = len(x.rate)
+    # The four transfers are two rounds of (uplink, D2D).
+    weights = w.rate_copy.reshape(draws, 2, -1)
+    copies = (x.rate_copy + y.rate_copy).reshape(draws, 2, -1)
+    rate_weight = weights.sum(axis=1)
+    data = Data(
+        sinr_target=(x.sinr_copy + y.sinr_copy).reshape(draws, -1),
+        sinr_weight=w.sinr_copy.reshape(draws, -1),
+        rate_target=(weights * copies).sum(axis=1) / rate_weight,
+        rate_weight=rate_weight,
+        sinr=np.maximum(x.sinr, 0).reshape(draws, -1),
+    )
+    x.sinr, x.rate = (part.reshape(x.rate.shape) for part in solve(data))
+
+
+BLOCK = Block(
+    name="rate",
+    paper="χ̄1, (21) and (31)-(32)",
+    steps={"η, C": update},
+    parameters=parameters,
+    problem=problem,
+    closed_form=closed_form,
+)

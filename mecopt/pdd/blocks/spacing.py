@@ -1,0 +1,81 @@
+"""Antenna spacing: keep each offset δ = x_m - x_n at least D long.
+
+‖δ‖ ≥ D is not convex. SCA replaces ‖δ‖ by its tangent at the iterate δ0, which lies below it, so
+every δ that meets the new constraint meets the old one. For each pair of antennas:
+
+    minimise    ‖δ - target‖²
+    subject to  normalᵀ δ ≥ D,      normal = δ0 / ‖δ0‖
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import cvxpy as cp
+import numpy as np
+
+from mecopt.arrays import Array, norm2
+from mecopt.model.design import FAMILIES
+from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.equalities import offsets
+from mecopt.pdd.state import State
+
+
+@dataclass
+class Data:
+    target: Array
+    """(..., copies, 2)."""
+    normal: Array
+    """Unit vectors, (..., copies, 2)."""
+    spacing: Array
+    """D, (..., 1)."""
+
+
+def problem(target: cp.Parameter, normal: cp.Parameter, spacing: cp.Parameter) -> Model:
+    delta = cp.Variable(target.shape)
+    far_enough = [cp.sum(cp.multiply(normal, delta), axis=1) >= spacing]
+    return cp.Problem(cp.Minimize(cp.sum_squares(delta - target)), far_enough), (delta,)
+
+
+def parameters(data: Data) -> dict[str, Array]:
+    return {"target": data.target, "normal": data.normal, "spacing": data.spacing[0]}
+
+
+def closed_form(data: Data) -> Answer:
+    """Stationarity gives δ = target + ν·normal, for a multiplier ν ≥ 0.
+
+    The normal has length 1, so the least ν that meets the constraint is the shortfall:
+
+        ν = max(0, D - normalᵀ target)
+    """
+    shortfall = np.maximum(data.spacing - np.vecdot(data.normal, data.target), 0)
+    return (data.target + shortfall[..., None] * data.normal,)
+
+
+def tangent_normal(delta: Array) -> Array:
+    """δ0/‖δ0‖. Where antennas coincide every unit vector gives a tangent, and we take (1, 0)."""
+    length = np.sqrt(norm2(delta))[..., None]
+    return np.where(length > 0, delta / np.maximum(length, 1e-300), (1.0, 0.0))
+
+
+def update(family: str, state: State, solve: Solve) -> None:
+    arrays = state.variables.antennas[family]
+    if not arrays.offsets.size:
+        return
+    draws = len(arrays.offsets)
+    target = offsets(arrays.positions) - state.duals.offsets[family]
+    data = Data(
+        target=target.reshape(draws, -1, 2),
+        normal=tangent_normal(arrays.offsets.reshape(draws, -1, 2)),
+        spacing=np.full((draws, 1), state.constants.problem.scenario.min_spacing_wavelengths),
+    )
+    arrays.offsets = solve(data)[0].reshape(target.shape)
+
+
+BLOCK = Block(
+    name="spacing",
+    paper="χ4, (24) and (34)-(36)",
+    steps={f"δ of {family}": partial(update, family) for family in FAMILIES},
+    parameters=parameters,
+    problem=problem,
+    closed_form=closed_form,
+)

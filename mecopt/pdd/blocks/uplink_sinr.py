@@ -1,0 +1,197 @@
+"""The uplink SINR constraint, with the combiner: u_k·, ũ_k, q_k and η̃_k together.
+
+With u_kk pinned to 1, the constraint is interference plus noise ≤ 1/η̃. SCA replaces 1/η̃ by its
+tangent at the iterate η0, which lies below it. The data is in units of the iterate: s = η̃/η0, and
+u, ũ and q are multiplied by √η0. For each user k, with u_k standing for the pinned entry:
+
+    minimise    u_weight·Σ_j |u_j - ũ·μ̃_j + u_dual_j|²  +  relay_weight·‖ũ - relay_target‖²
+                +  bs_weight·‖B_b q - bs_target‖²  +  sinr_weight·(s - sinr_target)²
+    subject to  Σ_{j≠k} |u_j|² + ‖ũ‖² + ‖q‖² ≤ 2 - s
+
+The pinned entry is a constant, so it is folded into u_dual_k and the answer holds u_k = 0.
+The answer is (u, ũ, q, s). q belongs here: in a block of its own it could never grow once this
+constraint was tight.
+"""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from mecopt.arrays import Array, abs2, hermitian, norm2
+from mecopt.pdd.atoms import misfit, root_weights, row_products, row_squares, rows, squares
+from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.consistent import linearisation_sinr
+from mecopt.pdd.roots import decreasing_root
+from mecopt.pdd.state import UPLINK, State
+
+
+@dataclass
+class Data:
+    """The copies are the K users, who share `at_relay` and `bs_response`."""
+
+    at_relay: Array
+    """Rows μ̃_j, (..., K, N_r)."""
+    u_dual: Array
+    """(..., K, K)."""
+    u_weight: Array
+    """(..., K)."""
+    relay_target: Array
+    """(..., K, N_r)."""
+    relay_weight: Array
+    """(..., K)."""
+    bs_response: Array
+    """B_b, (..., L̃, N_b)."""
+    bs_target: Array
+    """(..., K, L̃)."""
+    bs_weight: Array
+    """(..., K)."""
+    sinr_target: Array
+    """(..., K)."""
+    sinr_weight: Array
+    """(..., K)."""
+
+
+def problem(
+    u_scale: cp.Parameter,
+    at_relay: cp.Parameter,
+    u_dual: cp.Parameter,
+    relay_scale: cp.Parameter,
+    relay_target: cp.Parameter,
+    bs_response: cp.Parameter,
+    bs_target: cp.Parameter,
+    sinr_scale: cp.Parameter,
+    sinr_target: cp.Parameter,
+) -> Model:
+    users = u_dual.shape[0]
+    u = cp.multiply(1 - np.eye(users), cp.Variable((users, users), complex=True))
+    u_tilde = cp.Variable(relay_target.shape, complex=True)
+    q = cp.Variable((users, bs_response.shape[1]), complex=True)
+    s = cp.Variable(users)
+    cost = (
+        misfit(u_scale, u, row_products(at_relay, u_tilde) - u_dual)
+        + misfit(relay_scale, u_tilde, relay_target)
+        + squares(row_products(bs_response, q) - bs_target)
+        + misfit(sinr_scale, s, sinr_target)
+    )
+    sinr_met = [row_squares(u, u_tilde, q) <= 2 - s]
+    return cp.Problem(cp.Minimize(cost), sinr_met), (u, u_tilde, q, s)
+
+
+def parameters(data: Data) -> dict[str, Array]:
+    weights = [data.u_weight, data.relay_weight, data.bs_weight, data.sinr_weight]
+    u, relay, bs, sinr = root_weights(np.stack(weights, axis=-1)).T[..., None]
+    return {
+        "u_scale": u,
+        "at_relay": rows(u[..., None] * data.at_relay),
+        "u_dual": u * data.u_dual,
+        "relay_scale": relay,
+        "relay_target": relay * data.relay_target,
+        "bs_response": rows(bs[..., None] * data.bs_response),
+        "bs_target": bs * data.bs_target,
+        "sinr_scale": sinr[:, 0],
+        "sinr_target": sinr[:, 0] * data.sinr_target,
+    }
+
+
+def closed_form(data: Data) -> Answer:
+    """Put a multiplier ν ≥ 0 on the constraint. For fixed ν the variables part into three groups.
+
+    The SINR copy moves in a line: s = sinr_target - ν/(2·sinr_weight).
+
+    The combiner solves a ridge regression, (B_bᴴB_b + ν/bs_weight)·q = B_bᴴ·bs_target, which is
+    diagonal in the eigenvectors of B_bᴴB_b.
+
+    For j ≠ k, u_j = g·e_j with e_j = ũ·μ̃_j - u_dual_j and g = u_weight/(u_weight + ν). What is
+    left of its cost is g·ν·|e_j|², while e_k keeps the weight u_weight = g·ν + g·u_weight. So with
+    M the matrix of rows μ̃_j, and m its row k,
+
+        (relay_weight + ν + g·ν·MᴴM)·ũ = relay_weight·relay_target + g·ν·Mᴴ·u_dual - g·u_weight·mᴴe_k.
+
+    The left side is diagonal in the eigenvectors of MᴴM, which all users share. Multiplying the
+    solution by m gives one scalar equation for e_k.
+
+    The constraint's excess falls as ν grows. If it is not positive at ν = 0 we are done, and
+    otherwise Newton's method finds its root. With z = (u, ũ, q) and Q the Hessian of its cost,
+    dz/dν = -(Q + ν)⁻¹z, so the slope of ‖z‖² is -2·zᴴ(Q + ν)⁻¹z.
+    """
+    others = 1 - np.eye(data.u_dual.shape[-1])
+    relay_values, relay_basis = np.linalg.eigh(hermitian(data.at_relay) @ data.at_relay)
+    relay_values = np.maximum(relay_values, 0)[..., None, :]
+    m = data.at_relay @ relay_basis
+    m_conj, m_squared = m.conj(), abs2(m)
+    from_target = data.relay_weight[..., None] * (data.relay_target @ relay_basis.conj())
+    from_duals = data.u_dual @ m_conj
+    own_dual = np.diagonal(data.u_dual, axis1=-2, axis2=-1)
+
+    bs_values, bs_basis = np.linalg.eigh(hermitian(data.bs_response) @ data.bs_response)
+    # q gains nothing in the null space of B_b, where rounding must not be divided by rounding.
+    seen = (bs_values > 1e-13 * bs_values[..., -1:])[..., None, :]
+    bs_values = np.where(seen, bs_values[..., None, :], 1) * data.bs_weight[..., None]
+    from_bs = (
+        seen * data.bs_weight[..., None] * (data.bs_target @ (data.bs_response @ bs_basis).conj())
+    )
+    bs_power = abs2(from_bs)
+
+    def relay_side(nu: Array) -> tuple[Array, Array, Array]:
+        """u, ũ in the eigenvectors, and their part of zᴴ(Q + ν)⁻¹z."""
+        g = data.u_weight / (data.u_weight + nu)
+        shared, own = (g * nu)[..., None], g * data.u_weight
+        inverse = 1 / ((data.relay_weight + nu)[..., None] + shared * relay_values)
+        feedback = own / (1 + own * np.vecdot(m_squared, inverse))
+        free = inverse * (from_target + shared * from_duals)
+        own_error = np.vecdot(m_conj, free) - own_dual
+        u_tilde = free - (feedback * own_error)[..., None] * inverse * m_conj
+        u = (g[..., None] * others) * (u_tilde @ m.mT - data.u_dual)
+        z = u_tilde + g[..., None] * (u @ m_conj)
+        solved = inverse * z
+        form = np.vecdot(z, solved).real - feedback * abs2(np.vecdot(m_conj, solved))
+        return u, u_tilde, form + norm2(u) / (data.u_weight + nu)
+
+    def excess(nu: Array) -> tuple[Array, Array]:
+        u, u_tilde, form = relay_side(nu)
+        inverse = 1 / (bs_values + nu[..., None])
+        q_power = bs_power * inverse**2
+        s = data.sinr_target - nu / (2 * data.sinr_weight)
+        value = norm2(u) + norm2(u_tilde) + q_power.sum(axis=-1) + s - 2
+        return value, -2 * (form + np.vecdot(q_power, inverse)) - 1 / (2 * data.sinr_weight)
+
+    zero = np.zeros_like(data.sinr_target)
+    keeps_iterate = 2 * data.sinr_weight * (data.sinr_target - 1)  # the ν at which s = 1
+    nu = decreasing_root(excess, zero, keeps_iterate)
+    u, u_tilde, _ = relay_side(nu)
+    q = from_bs / (bs_values + nu[..., None])
+    s = data.sinr_target - nu / (2 * data.sinr_weight)
+    return u, u_tilde @ relay_basis.mT, q @ bs_basis.mT, s
+
+
+def update(state: State, solve: Solve) -> None:
+    x, y, w = state.variables, state.duals, state.weights
+    sinr = linearisation_sinr(x, UPLINK)
+    root = np.sqrt(sinr)[..., None]
+    pinned = np.eye(sinr.shape[-1])
+    data = Data(
+        at_relay=x.mu_tilde,
+        u_dual=root * (y.u + pinned),
+        u_weight=w.u[..., 0] / sinr,
+        relay_target=root * (x.v_tilde @ x.f - y.u_tilde),
+        relay_weight=w.u_tilde[..., 0] / sinr,
+        bs_response=x.antennas["bs"].response[:, 0],
+        bs_target=root * (x.v + y.v),
+        bs_weight=w.v[..., 0] / sinr,
+        sinr_target=(x.sinr - y.sinr_copy)[:, UPLINK] / sinr,
+        sinr_weight=w.sinr_copy[:, UPLINK] * sinr**2,
+    )
+    u, u_tilde, q, s = solve(data)
+    x.u, x.u_tilde, x.q = u / root + pinned, u_tilde / root, q / root
+    x.sinr_copy[:, UPLINK] = s * sinr
+
+
+BLOCK = Block(
+    name="uplink-sinr",
+    paper="χ5 with χ̿2, (22), (37)-(44) and (49)-(50)",
+    steps={"u, ũ, q, η̃": update},
+    parameters=parameters,
+    problem=problem,
+    closed_form=closed_form,
+)

@@ -1,0 +1,100 @@
+"""Solve a block's CVXPY problem: compiled once for each shape, then refilled."""
+
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from mecopt.arrays import Array, take
+from mecopt.errors import InputError, SolverError
+from mecopt.pdd.block import Answer, Block, Model
+
+SETTINGS: dict[str, dict[str, Any]] = {
+    "clarabel": {"solver": cp.CLARABEL},
+    "scs": {"solver": cp.SCS, "eps_abs": 1e-9, "eps_rel": 1e-9},
+}
+# An answer that the solver calls inaccurate can be nonsense, so it must meet this to be used.
+_INACCURATE_TOLERANCE = 1e-6
+
+_compile_seconds = 0.0
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A block's problem for one shape of data."""
+
+    problem: cp.Problem
+    answer: tuple[cp.Expression, ...]
+    parameters: dict[str, cp.Parameter]
+
+
+def solve_convex(block: Block[Any], data: Any, solver: str = "clarabel") -> Answer:
+    """The block's answer from `solver`, with one stacked problem for each draw of `data`."""
+    if solver not in SETTINGS:
+        raise InputError(f"unknown solver '{solver}': choose from {', '.join(SETTINGS)}")
+    draws = len(getattr(data, fields(data)[0].name))
+    answers = [_solve(block, take(data, draw), solver) for draw in range(draws)]
+    return tuple(np.stack(parts) for parts in zip(*answers, strict=True))
+
+
+def filled_problem(block: Block[Any], one_draw: Any, solver: str) -> Compiled:
+    """The block's compiled problem, its Parameters holding the data of `one_draw`."""
+    values = {name: np.asarray(value) for name, value in block.parameters(one_draw).items()}
+    if not all(np.isfinite(value).all() for value in values.values()):
+        raise SolverError(f"block '{block.name}': {solver} was not run, status data_not_finite")
+    shapes = tuple((name, value.shape, np.iscomplexobj(value)) for name, value in values.items())
+    compiled = _compile(block.problem, shapes, solver)
+    for name, value in values.items():
+        compiled.parameters[name].value = value
+    return compiled
+
+
+def compile_seconds() -> float:
+    """The CPU time that this process has spent building and compiling block problems."""
+    return _compile_seconds
+
+
+@lru_cache(maxsize=512)
+def _compile(
+    build: Callable[..., Model], shapes: tuple[tuple[str, tuple[int, ...], bool], ...], solver: str
+) -> Compiled:
+    global _compile_seconds
+    began = time.process_time()
+    parameters = {
+        name: cp.Parameter(shape, name=name, complex=is_complex, value=np.ones(shape))
+        for name, shape, is_complex in shapes
+    }
+    problem, answer = build(**parameters)
+    settings = dict(SETTINGS[solver])
+    problem.get_problem_data(settings.pop("solver"), enforce_dpp=True, solver_opts=settings)
+    _compile_seconds += time.process_time() - began
+    return Compiled(problem, answer, parameters)
+
+
+def _solve(block: Block[Any], one_draw: Any, solver: str) -> list[Array]:
+    compiled = filled_problem(block, one_draw, solver)
+    problem = compiled.problem
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # checked below
+            # A warm start would make the answer depend on what was solved before.
+            problem.solve(enforce_dpp=True, warm_start=False, **SETTINGS[solver])
+        status = problem.status
+    except cp.SolverError:
+        status = cp.SOLVER_ERROR
+    if status != cp.OPTIMAL and not (status == cp.OPTIMAL_INACCURATE and _is_accurate(problem)):
+        raise SolverError(f"block '{block.name}': {solver} ended with status {status}")
+    return [np.array(expression.value) for expression in compiled.answer]
+
+
+def _is_accurate(problem: cp.Problem) -> bool:
+    worst = [np.max(constraint.violation()) for constraint in problem.constraints]
+    stats = problem.solver_stats.extra_stats
+    if isinstance(stats, dict):  # SCS; Clarabel has itself met its reduced tolerances
+        worst += [abs(stats["info"][key]) for key in ("res_pri", "res_dual", "gap")]
+    return bool(np.all(np.array(worst) <= _INACCURATE_TOLERANCE))
