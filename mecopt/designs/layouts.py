@@ -37,6 +37,12 @@ def compact(scenario: Scenario, count: int) -> Array:
     return grid - grid.max(axis=0) / 2
 
 
+def line(scenario: Scenario, count: int) -> Array:
+    """A centred λ/2 line along x, whatever the region: the usual fixed array."""
+    step = max(HALF_WAVELENGTH, scenario.min_spacing_wavelengths)
+    return np.outer(np.arange(count) - (count - 1) / 2, [step, 0])
+
+
 def widest(scenario: Scenario, count: int) -> Array:
     """The layout with the largest spacing that we know in the region."""
     return scenario.region_wavelengths * (_unit_packing(count) - 0.5)
