@@ -1,0 +1,1 @@
+"""Descent on the reduced problems, from many starts at once: the optimiser under the methods."""

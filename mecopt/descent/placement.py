@@ -1,0 +1,56 @@
+"""Place antennas for the most channel power on every wanted link, blind to interference."""
+
+from mecopt.arrays import Array, map_arrays, take
+from mecopt.descent.d2d import wanted_paths
+from mecopt.descent.halves import Task
+from mecopt.descent.local_descent import Descent
+from mecopt.descent.power import PowerCost
+from mecopt.descent.race import Heat, race
+from mecopt.designs.layouts import place, widest
+from mecopt.designs.problem import Problem
+from mecopt.model.channels import Paths
+from mecopt.model.design import Positions
+from mecopt.model.scenario import Scenario
+
+_POLISH_ROUNDS = 3
+
+
+def strongest_positions(problem: Problem, seed: int) -> Positions:
+    """Positions that maximise Π_k ‖H_k‖_F², ‖G‖_F² and each wanted D2D link's ‖H̃_kk‖_F²."""
+    scenario, scaled = problem.scenario, problem.scaled
+    layout = place(scenario, widest, problem.channels.batch_shape)
+
+    def as_draws(array: Array) -> Array:  # the D2D links share no antenna
+        return array.reshape(-1, 1, *array.shape[2:])
+
+    ue_uplink, relay_rx = _strongest(
+        scenario, scaled.uplink, layout.ue_uplink, layout.relay_rx, 32, seed
+    )
+    backhaul = take(scaled.backhaul, (slice(None), None))
+    relay_tx, bs = _strongest(scenario, backhaul, layout.relay_tx[:, None], layout.bs, 32, seed)
+    wanted = map_arrays(as_draws, wanted_paths(problem))
+    d2d_tx, d2d_rx = _strongest(
+        scenario, wanted, as_draws(layout.d2d_tx), as_draws(layout.d2d_rx)[:, 0], 16, seed
+    )
+    shape = layout.d2d_tx.shape
+    return Positions(
+        ue_uplink, relay_rx, relay_tx[:, 0], bs, d2d_tx.reshape(shape), d2d_rx.reshape(shape)
+    )
+
+
+def _strongest(
+    scenario: Scenario, paths: Paths, senders: Array, receiver: Array, starts: int, seed: int
+) -> tuple[Array, Array]:
+    """The best positions found for arrays that start as `senders` and `receiver`."""
+    cost = PowerCost.of(paths, senders.shape[-2], receiver.shape[-2])
+    layout = {"senders": senders, "receiver": receiver}
+    task = Task(scenario, cost, layout, tuple(layout), weights={})
+    heats = [
+        Heat(starts, Descent(15, stiffness=5)),
+        *[Heat(3, Descent(15, stiffness=5), children=starts // 3)] * 4,
+        Heat(2, Descent(30, stiffness=30)),
+    ]
+    for count, (best, finished) in enumerate(race(task, heats, seed), 1):
+        if finished.all() or count == len(heats) + _POLISH_ROUNDS:
+            break
+    return best["senders"], best["receiver"]

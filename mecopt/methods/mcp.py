@@ -1,0 +1,36 @@
+"""`mcp`: antennas placed for the most channel power, and then the transmission of `fpa`."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from mecopt.descent.placement import strongest_positions
+from mecopt.designs.completion import complete
+from mecopt.designs.problem import Problem, Radio
+from mecopt.designs.start import compact_start, matched
+from mecopt.methods.fpa import transmitting
+from mecopt.methods.rounds import Rounds, follow
+from mecopt.model.design import Design
+from mecopt.outcome import Options, Outcome
+
+
+def run(problem: Problem, options: Options) -> Outcome:
+    """The first round places the antennas, and the others optimise the transmission."""
+
+    def rounds() -> Rounds:
+        placed = matched(problem, strongest_positions(problem, options.seed))
+        yield placed, np.zeros(problem.channels.batch_shape, bool)
+        yield from transmitting(problem, placed, options)
+
+    return follow(problem, options, compact_start(problem), rounds(), partial(complete, problem))
+
+
+def place_then(problem: Problem, options: Options, finish: Callable[[Radio], Design]) -> Outcome:
+    """Place the antennas in one round, for a method whose transmission `finish` has a formula."""
+
+    def rounds() -> Rounds:
+        placed = matched(problem, strongest_positions(problem, options.seed))
+        yield placed, np.ones(problem.channels.batch_shape, bool)
+
+    return follow(problem, options, compact_start(problem), rounds(), finish)
