@@ -24,3 +24,23 @@ $(VENV)/.base: pyproject.toml
 $(VENV)/.extra-%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$*]"
 	touch $@
+
+.PHONY: test-install test-sionna picture
+
+# SOURCES=wheel skips the install from a git URL.
+SOURCES ?= wheel git
+test-install:
+	bash tests/try_install.sh $(PYTHON) $(SOURCES)
+
+# Sionna has an environment of its own. Without a GPU it needs LLVM: apt-get install libllvm19
+SIONNA_VENV ?= .venv-sionna
+test-sionna: export DRJIT_LIBLLVM_PATH ?= $(firstword $(wildcard /usr/lib/*/libLLVM-19.so))
+test-sionna:
+	$(MAKE) VENV=$(SIONNA_VENV) $(SIONNA_VENV)/.extra-sionna
+	$(SIONNA_VENV)/bin/python -m pip install --quiet --disable-pip-version-check pytest
+	$(SIONNA_VENV)/bin/python -m pytest -q -s tests/sionna_rt/check_importer.py
+	$(SIONNA_VENV)/bin/python examples/trace_street.py build/street
+
+# The picture in the README.
+picture: solve
+	$(BIN)/mecopt plot results/street_canyon.json --out docs/images/street_canyon.png

@@ -38,7 +38,7 @@ def build_scene() -> rt.Scene:
 def main(folder: Path) -> None:
     scene = build_scene()
     table = mecopt.from_sionna(
-        rt.PathSolver()(scene, max_depth=3, samples_per_src=100_000),
+        rt.PathSolver(deterministic=True)(scene, max_depth=3, samples_per_src=100_000),
         scene=scene,
         ue1=[f"ue1-{k}" for k in range(len(UE1))],
         ue2=[f"ue2-{k}" for k in range(len(UE2))],

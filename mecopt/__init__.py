@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from mecopt.model.evaluator import Evaluation as Evaluation
     from mecopt.model.scenario import Scenario as Scenario
     from mecopt.outcome import Status as Status
+    from mecopt.plots.result import plot_result as plot_result
     from mecopt.result import Result as Result
     from mecopt.result import SolveInterrupted as SolveInterrupted
 
@@ -52,6 +53,7 @@ _EXPORTS = {
     "evaluate": "api",
     "from_deepmimo": "importers.deepmimo",
     "from_sionna": "importers.sionna",
+    "plot_result": "plots.result",
     "read_design": "io.design_file",
     "read_result": "io.result_file",
     "read_scenario": "io.scenario_file",

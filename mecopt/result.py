@@ -1,7 +1,7 @@
 """The answer to one solve."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from mecopt.arrays import Array
 from mecopt.model.channels import Channels
@@ -9,6 +9,9 @@ from mecopt.model.design import Design, Positions
 from mecopt.model.evaluator import Evaluation
 from mecopt.model.scenario import Scenario
 from mecopt.outcome import History, Options, Status
+
+if TYPE_CHECKING:
+    from mecopt.certificate import Certificate
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Result:
     seconds: float
     channel_source: Literal["random", "table", "given"]
     """`options.seed`, `scenario.paths`, or the `channels` argument of `solve`."""
+    certificate: "Certificate | None" = None
+    """How far from optimal the design is. None after Ctrl-C, or if it could not be computed."""
 
     def __repr__(self) -> str:
         # Every array of the channels and the history would fill several screens.

@@ -1,6 +1,8 @@
 """Run one method on one channel draw and score its design."""
 
 import time
+import warnings
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,7 +48,7 @@ def solve_draw(scenario: Scenario, channels: Channels, method: str, options: Opt
         )
 
     try:
-        return result(run(problem, options))
+        found = result(run(problem, options))
     except MethodInterrupted as interrupt:
         raise SolveInterrupted(result(interrupt.outcome)) from None
     except KeyboardInterrupt:
@@ -55,3 +57,17 @@ def solve_draw(scenario: Scenario, channels: Channels, method: str, options: Opt
         # The method had nothing of its own yet, so the start is the best design so far.
         status = np.array([Status.INTERRUPTED], dtype=object)
         raise SolveInterrupted(result(Outcome(take(start, None), status, np.zeros(1)))) from None
+    return _certified(found)
+
+
+def _certified(result: Result) -> Result:
+    """Add the certificate. Whatever happens to that, the design is kept."""
+    try:
+        from mecopt.certificate import certify  # slow to load, and `--help` comes this way
+
+        return replace(result, certificate=certify(result.scenario, result.channels, result.design))
+    except KeyboardInterrupt:
+        raise SolveInterrupted(result) from None
+    except Exception as error:
+        warnings.warn(f"the design has no certificate: {error!r}", RuntimeWarning, stacklevel=4)
+        return result

@@ -15,6 +15,8 @@ from mecopt.version import __version__
 COMMANDS = (
     "solve",
     "evaluate",
+    "plot",
+    "explain",
     "example",
     "sweep",
 )

@@ -32,6 +32,10 @@ def describe_result(result: Result) -> str:
     notes = []
     if np.isfinite(result.start_latency_s):
         notes.append(_line("starting latency", _seconds(result.start_latency_s)))
+    if (proof := result.certificate) is not None:
+        notes.append(_line("lower bound", f"{_seconds(proof.lower_bound_s)} (gap {proof.gap:.1%})"))
+        if proof.stationarity is not None:
+            notes.append(_line("stationarity", f"{proof.stationarity:.1e} (0 at a local optimum)"))
     return f"{run}\n\n{describe_design(result.design, result.evaluation, *notes)}"
 
 
@@ -45,10 +49,7 @@ def describe_design(design: Design, evaluation: Evaluation, *notes: str) -> str:
         *notes,
         _line("offload ratio ρ", f"{design.offload_ratio:.4f}"),
         _line("feasible", "no: infeasible, since it breaks" if broken else "yes"),
-        *(
-            _line("", f"{name} by {100 * excess:.3g}% of its limit")
-            for name, excess in broken.items()
-        ),
+        *(_line("", f"{name}, by {100 * excess:.3g}%") for name, excess in broken.items()),
         "",
         "user  uplink SINR   D2D SINR",
     ]

@@ -8,7 +8,7 @@ MAX_ENTRIES = 7_000_000
 
 
 def check_size(scenario: Scenario, uplink_paths: int, backhaul_paths: int, d2d_paths: int) -> None:
-    """Raise `InputError` if the solver's arrays would not fit. Each count is of the longest link."""
+    """Raise `InputError` if the solver's arrays would not fit. Counts are of the longest link."""
     k, ue, bs = scenario.pairs, scenario.ue_antennas, scenario.bs_antennas
     rx, tx = scenario.relay_rx_antennas, scenario.relay_tx_antennas
     entries = {

@@ -54,7 +54,8 @@ def _radians(rows: PathRows, angle: str) -> Array:
 
 
 def _gains(rows: PathRows) -> Array:
-    columns, forms = rows.columns, []
+    columns = rows.columns
+    forms: list[Array] = []
     too_large = f"is a gain of over {MAX_GAIN_DB} dB. Check the column's unit"
     if "gain_re" in columns and "gain_im" in columns:
         for name in ("gain_re", "gain_im"):

@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from mecopt.model.scenario import Scenario
 from mecopt.outcome import History, Options, Status
 from mecopt.result import Result
 from mecopt.version import __version__
+
+if TYPE_CHECKING:
+    from mecopt.certificate import Certificate
 
 MAX_STORED_PATHS = 500_000
 """More would make a file too large to read back, so they are left to the table or the seed."""
@@ -75,6 +78,7 @@ def encode_result(result: Result, folder: Path) -> dict[str, Any]:
         "converged": result.converged,
         "rounds": result.rounds,
         "violation": result.violation,
+        "certificate": None if result.certificate is None else asdict(result.certificate),
         "seconds": result.seconds,
         "seed": result.options.seed,
         "options": {name: getattr(result.options, name) for name in _OPTIONS},
@@ -115,6 +119,7 @@ def decode_result(document: dict[str, Any], folder: Path) -> Result:
         start_latency_s=_number(document, "start_latency_s"),
         seconds=_number(document, "seconds"),
         channel_source=_one_of(document, "channel_source", ("random", "table", "given")),
+        certificate=None if document.get("certificate") is None else _certificate(document),
     )
 
 
@@ -151,6 +156,15 @@ def decode_channels(document: dict[str, Any], scenario: Scenario) -> Channels:
     return channels
 
 
+def _certificate(document: dict[str, Any]) -> "Certificate":
+    from mecopt.certificate import Certificate  # slow to load, and `--help` comes this way
+
+    bound_s, gap, stationarity = (
+        _number(document, f"certificate.{field.name}", null=np.inf) for field in fields(Certificate)
+    )
+    return Certificate(bound_s, gap, None if stationarity == np.inf else stationarity)
+
+
 def _history(document: dict[str, Any]) -> History:
     series = [real_array(document, f"history.{f.name}", null=np.nan) for f in fields(History)]
     if any(values.shape != (series[0].size,) for values in series):
@@ -158,8 +172,8 @@ def _history(document: dict[str, Any]) -> History:
     return History(*series)
 
 
-def _number(document: dict[str, Any], name: str) -> float:
-    value = real_array(document, name, null=np.nan)
+def _number(document: dict[str, Any], name: str, null: float = np.nan) -> float:
+    value = real_array(document, name, null)
     if value.ndim:
         raise InputError(f"'{name}' must be one number")
     return float(value)

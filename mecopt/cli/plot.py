@@ -1,0 +1,41 @@
+"""`mecopt plot`."""
+
+from pathlib import Path
+
+import click
+
+from mecopt.cli import options
+from mecopt.cli.reporting import tell
+from mecopt.errors import InputError
+
+
+@click.command("plot")
+@click.argument("file", type=options.FILE)
+@click.option(
+    "--out", type=options.FILE, required=True, help="The image: .png, .pdf, .svg or .eps."
+)
+@click.option(
+    "--pair",
+    "pairs",
+    type=int,
+    multiple=True,
+    help="A pair of a result to show. Repeatable.  [default: the first eight]",
+)
+def command(file: Path, out: Path, pairs: tuple[int, ...]) -> None:
+    """Draw a result or a sweep table.
+
+    FILE is the JSON from `mecopt solve`, or the parquet or CSV from `mecopt sweep`.
+    """
+    if file.suffix.lower() == ".toml":
+        raise InputError(f"{file} is a scenario: run `mecopt solve` with --out, and plot that file")
+    if file.suffix.lower() in (".parquet", ".csv"):
+        if pairs:
+            raise InputError(f"--pair is for a result, and {file} is a table: leave it out")
+        from mecopt.plots.sweep import plot_sweep_file
+
+        plot_sweep_file(file, out)
+    else:
+        from mecopt.plots.result import plot_result_file
+
+        plot_result_file(file, out, pairs)
+    tell(f"Saved {out}")
