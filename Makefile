@@ -44,3 +44,11 @@ test-sionna:
 # The picture in the README.
 picture: solve
 	$(BIN)/mecopt plot results/street_canyon.json --out docs/images/street_canyon.png
+
+# The paper's ten panels and its claims: see docs/figures.md. Options go in FLAGS.
+.PHONY: figures figures-quick
+figures: $(VENV)/.base
+	$(BIN)/python -m mecopt.experiments.paper results --claims docs/claims.md $(FLAGS)
+
+figures-quick: $(VENV)/.base
+	$(BIN)/python -m mecopt.experiments.paper build/quick --trials 4 $(FLAGS)

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from mecopt.arrays import Array
 from mecopt.designs.completion import complete
 from mecopt.designs.layouts import compact, place
-from mecopt.designs.problem import Problem, Radio
+from mecopt.designs.problem import Problem
 from mecopt.designs.start import matched
 from mecopt.errors import InputError
 from mecopt.model.channels import Channels
@@ -51,8 +52,8 @@ def complete_design(
         ("relay", "relay_matrix", relay_matrix, 1.0),
     ):
         if given is not None:
-            value = _checked(name, given, getattr(radio, field).shape) / complex(scale)
-            radio = Radio(**vars(radio) | {field: value})
+            value: Any = _checked(name, given, getattr(radio, field).shape) / complex(scale)
+            radio = replace(radio, **{field: value})
     return complete(problem, radio)
 
 

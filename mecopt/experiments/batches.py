@@ -131,8 +131,7 @@ def _batch_size(point: Point, entrant: Entrant, options: Options) -> int:
         return _MOST_SINGLE_DRAWS
     if options.backend == "cvxpy" and entrant.name == "pdd":
         return 1  # CVXPY takes one draw at a time anyway, and each is worth saving
-    s, channels = point.scenario, point.channels(options.seed, 0)
-    paths = sum(link.gain.size for link in (channels.uplink, channels.backhaul, channels.d2d))
+    s, paths = point.scenario, point.path_count
     antennas = s.pairs * s.ue_antennas + s.relay_rx_antennas + s.relay_tx_antennas + s.bs_antennas
     return min(max(_MOST_ENTRIES // (antennas * (antennas + paths)), 1), _MOST_DRAWS)
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from mecopt.arrays import map_arrays
 from mecopt.errors import InputError, InputWarning
+from mecopt.io.limits import check_size
 from mecopt.io.loading import check_units, load_channels
 from mecopt.model.channels import Channels
 from mecopt.model.random_channels import draw_channels
@@ -47,6 +48,14 @@ class Point:
         return draw_channels(self.scenario, seed, trial) if self.table is None else self.table
 
     @property
+    def path_count(self) -> int:
+        """The paths of all links together."""
+        s, table = self.scenario, self.table
+        if table is None:
+            return s.pairs * s.uplink_paths + s.backhaul_paths + s.pairs**2 * s.d2d_paths
+        return sum(link.gain.size for link in (table.uplink, table.backhaul, table.d2d))
+
+    @property
     def table_digest(self) -> str:
         """Changes with the numbers in the path table, but not with the file's name or form."""
         digest = hashlib.sha256()
@@ -69,14 +78,21 @@ def grid(scenario: Scenario, vary: Vary | None) -> list[Point]:
     if (count := math.prod(map(len, axes))) > MAX_POINTS:
         raise InputError(f"the grid has {count:,} points: use at most {MAX_POINTS:,}")
 
+    changes = [
+        {k: v for part in parts for k, v in part.items()} for parts in itertools.product(*axes)
+    ]
+    scenarios = [scenario.replace(**change) for change in changes]
+    for s in scenarios:  # all of them first, since drawing a large one takes seconds
+        if s.paths is None:
+            check_size(s, s.uplink_paths, s.backhaul_paths, s.d2d_paths)
+    _warn_of_idle_keys(keys, scenarios)
+
     points: dict[tuple[Any, ...], Point] = {}
-    for parts in itertools.product(*axes):
-        point = _point(scenario, {key: value for part in parts for key, value in part.items()})
+    for point in (_point(s, keys) for s in scenarios):
         if points.setdefault(tuple(point.labels.values()), point) is not point:
             raise InputError(
                 f"the point {describe(point.labels)} comes twice: give each value once"
             )
-    _warn_of_idle_keys(keys, [point.scenario for point in points.values()])
     return list(points.values())
 
 
@@ -96,10 +112,10 @@ def _axis(keys: Any, values: Any) -> list[dict[str, Any]]:
     return [dict.fromkeys(names, value) for value in listed]
 
 
-def _point(base: Scenario, changes: dict[str, Any]) -> Point:
-    scenario, channels = load_channels(base.replace(**changes))
+def _point(given: Scenario, keys: list[str]) -> Point:
+    scenario, channels = load_channels(given)
     check_units(scenario, channels)
-    labels = {key: getattr(scenario, key) for key in changes}
+    labels = {key: getattr(scenario, key) for key in keys}
     if "paths" in labels:
         labels["paths"] = "random" if scenario.paths is None else _short_name(scenario.paths)
     if labels.get("relay_gain_db", 0) is None:

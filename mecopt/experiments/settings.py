@@ -18,6 +18,8 @@ def settings_of(points: Sequence[Point], entrants: Sequence[Entrant], options: O
     scenario = first.scenario.model_dump(exclude=set(first.labels))
     if scenario.get("paths") is not None:
         scenario["paths"] = scenario["paths"].name  # the folder means nothing on another machine
+    if "paths" in first.labels and first.table is not None:
+        scenario.pop("pairs", None)  # each table has its own
     return {
         "version": __version__,
         "seed": options.seed,
@@ -56,7 +58,7 @@ def merged(stored: Settings, wanted: Settings) -> Settings:
 
 
 def _method_options(options: Options) -> dict[str, Any]:
-    return {k: v for k, v in vars(options).items() if k not in ("seed", "progress")}
+    return {k: v for k, v in vars(options).items() if k not in ("seed", "progress", "blocks")}
 
 
 def _flat(settings: Settings) -> dict[str, Any]:

@@ -78,7 +78,7 @@ def _follow_parent(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent:
+    if os.name == "posix":  # Windows never tells a process that its parent has gone
         threading.Thread(target=watch, daemon=True).start()
 
 

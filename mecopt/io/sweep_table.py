@@ -8,10 +8,11 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.csv
 import pyarrow.parquet as pq
 
 from mecopt.errors import InputError
-from mecopt.io.files import write_atomically
+from mecopt.io.files import decode, write_atomically
 from mecopt.model.scenario import Scenario
 
 FORMAT = 1
@@ -108,6 +109,16 @@ def _read_parquet(path: Path) -> tuple[pd.DataFrame, bytes | None]:
 
 
 def _read_csv(path: Path) -> tuple[pd.DataFrame, bytes | None]:
-    rows = pd.read_csv(path, float_precision="round_trip", converters=dict.fromkeys(_TEXT, str))
+    text = decode(path.read_bytes())
+    # Excel saves with semicolons where the decimal mark is a comma.
+    delimiter, point = (";", ",") if ";" in text.partition("\n")[0] else (",", ".")
+    # Types are stated where a column may be empty. PyArrow reads every float back exactly.
+    numbers = [name for name, empty in COLUMNS.items() if empty is nan] + ["relay_gain_db"]
+    types = dict.fromkeys(_TEXT, pa.string()) | dict.fromkeys(numbers, pa.float64())
+    rows = pyarrow.csv.read_csv(
+        pa.BufferReader(text.encode()),
+        parse_options=pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
+        convert_options=pyarrow.csv.ConvertOptions(column_types=types, decimal_point=point),
+    ).to_pandas()
     beside = settings_path(path)
     return rows, beside.read_bytes() if beside.is_file() else None

@@ -1,0 +1,73 @@
+"""The PDD round by round under each schedule: its latency, and its constraint violation."""
+
+import pandas as pd
+import seaborn as sns
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from mecopt.intervals import mean_interval
+from mecopt.io.sweep_table import BOUND
+from mecopt.plots.curves import add_legend, counted, line_style
+from mecopt.plots.styles import LEGEND_NAMES, Style, styles_for
+
+_SCHEDULES = {"default": styles_for(["pdd"])["pdd"], "paper": Style("#b2182b", "<", "-.")}
+_MOST_POINTS = 60
+
+
+def by_round(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """`column` with a row for each round and a column for each draw that did not fail.
+
+    A draw that has stopped keeps its last value, so that every mean is over the same draws.
+    """
+    scored = rows.dropna(subset="latency_s")
+    return scored.pivot(index="round", columns="trial", values=column).ffill()
+
+
+def draw_latency_by_round(axes: Axes, rows: pd.DataFrame, bound_s: float | None = None) -> None:
+    """The mean latency of the best feasible design so far."""
+    entries = _draw(axes, rows, "latency_s")
+    if bound_s is not None:
+        look = line_style(styles_for([BOUND])[BOUND])
+        axes.axhline(bound_s, **look)
+        entries.append(Line2D([], [], label=LEGEND_NAMES[BOUND], **look))
+    _finish(axes, rows, entries, "Mean latency of the best design so far (s)")
+
+
+def draw_violation_by_round(axes: Axes, rows: pd.DataFrame) -> None:
+    """The geometric mean, since draws lie decades apart. The start is consistent, so left out."""
+    axes.set_yscale("log")  # set first, so that seaborn averages the logarithms
+    entries = _draw(axes, rows[rows["round"] > 0], "violation", floor=1e-16)
+    axes.yaxis.set_major_formatter("{x:.0e}")
+    axes.yaxis.set_minor_formatter(ticker.NullFormatter())
+    _finish(axes, rows, entries, "Violation, geometric mean (relative)")
+
+
+def _draw(axes: Axes, rows: pd.DataFrame, column: str, floor: float = 0) -> list[Line2D]:
+    entries = []
+    for schedule, own in rows.groupby("schedule"):
+        look = line_style(_SCHEDULES[str(schedule)])
+        table = by_round(own, column).clip(lower=floor)
+        if len(table):
+            step = max(len(table) // _MOST_POINTS, 1)
+            # Every early round, where the curves bend; fewer later, where intervals cost time.
+            shown = table[(table.index < 30) | (table.index % step == 0)]
+            sns.lineplot(
+                shown.melt(ignore_index=False).reset_index(),
+                x="round",
+                y="value",
+                errorbar=mean_interval,
+                markevery=0.12,
+                ax=axes,
+                **look,
+            )
+        trials = own["trial"].nunique()
+        label = counted(f"pdd, {schedule}\nschedule", trials - table.shape[1], trials)
+        entries.append(Line2D([], [], label=label, **look))
+    return entries
+
+
+def _finish(axes: Axes, rows: pd.DataFrame, entries: list[Line2D], ylabel: str) -> None:
+    axes.set(xlabel="Round (outer iteration)", ylabel=ylabel)
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, nbins=7))
+    add_legend(axes, entries, f"{rows['trial'].nunique()} draws,\n95% intervals")

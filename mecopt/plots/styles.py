@@ -1,0 +1,83 @@
+"""One look for each method in every figure, and the names and units of the axes."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from mecopt.io.sweep_table import BOUND, BOUND_IN_TURNS
+
+
+@dataclass(frozen=True)
+class Style:
+    """The marker alone tells two methods apart, so that a figure can be printed in grey."""
+
+    colour: str
+    marker: str
+    line: str = "-"
+    hollow: bool = False
+
+
+def _fixed(colour: str, marker: str) -> Style:
+    return Style(colour, marker, "--", hollow=True)
+
+
+# Movable antennas are solid lines with filled markers; fixed arrays are dashed and hollow.
+_STYLES = {
+    "pdd": Style("#0050a0", "o"),
+    "search": Style("#000000", "*"),
+    "aps": Style("#009e73", "P"),
+    "rma": Style("#8e44ad", ">"),
+    "mcp": Style("#e69f00", "X"),
+    "fpa": _fixed("#d55e00", "s"),
+    "fpa-wide": _fixed("#7a4a1e", "h"),
+    "cm-ma": Style("#a3246b", "^"),
+    "cm": _fixed("#cc79a7", "^"),
+    "tdma-ma": Style("#4d7c0f", "D"),
+    "tdma": _fixed("#84b135", "D"),
+    "local-ma": Style("#0e7490", "v"),
+    "local": _fixed("#56b4e9", "v"),
+    BOUND: Style("#444444", "", ":"),
+    BOUND_IN_TURNS: Style("#888888", "|", ":"),
+}
+_SPARE_COLOURS = ("#e6002e", "#17becf", "#6b6b00", "#ff69b4", "#555599")
+_SPARE_MARKERS = ("d", "p", "<", "8", "H", "o")
+
+LEGEND_NAMES = {BOUND: "lower bound", BOUND_IN_TURNS: "lower bound,\nTDMA included"}
+
+AXIS_LABELS = {
+    "pairs": "Pairs of UEs",
+    "ue_antennas": "Antennas in each UE array",
+    "relay_rx_antennas": "Relay receive antennas",
+    "relay_tx_antennas": "Relay transmit antennas",
+    "bs_antennas": "BS antennas",
+    "region_wavelengths": "Side of the region (wavelengths)",
+    "min_spacing_wavelengths": "Least antenna spacing (wavelengths)",
+    "bandwidth_hz": "Bandwidth (Hz)",
+    "ue_power_dbm": "UE power (dBm)",
+    "relay_power_dbm": "Relay power (dBm)",
+    "relay_gain_db": "Relay gain limit (dB)",
+    "noise_dbm": "Noise power (dBm)",
+    "task_bits": "Task size (bit)",
+    "result_ratio": "Result size (bits per task bit)",
+    "local_bits_per_s": "Local compute rate (bit/s)",
+    "edge_bits_per_s": "Edge compute rate (bit/s)",
+    "aggregate": "How the users' times combine",
+    "paths": "Path table",
+    "uplink_paths": "Paths from a UE to the relay",
+    "backhaul_paths": "Paths from the relay to the BS",
+    "d2d_paths": "Paths of a D2D link",
+    "ue_relay_distance_m": "UE to relay distance (m)",
+    "relay_bs_distance_m": "Relay to BS distance (m)",
+    "pair_distance_m": "Distance within a pair (m)",
+    "pathloss_exponent": "Path-loss exponent",
+    "snr_db": "Reference SNR (dB)",
+    "method": "Method",
+}
+
+
+def styles_for(methods: Iterable[str]) -> dict[str, Style]:
+    """The style of each of `methods`, in legend order: a user's own first, the bound last."""
+    names = set(methods)
+    spare = map(Style, itertools.cycle(_SPARE_COLOURS), itertools.cycle(_SPARE_MARKERS))
+    own = dict(zip(sorted(names - set(_STYLES)), spare, strict=False))
+    return own | {name: style for name, style in _STYLES.items() if name in names}
