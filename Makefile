@@ -52,3 +52,8 @@ figures: $(VENV)/.base
 
 figures-quick: $(VENV)/.base
 	$(BIN)/python -m mecopt.experiments.paper build/quick --trials 4 $(FLAGS)
+
+# ARGS=--help lists the options.
+.PHONY: benchmark
+benchmark: $(VENV)/.extra-benchmark
+	$(BIN)/python -m validation.benchmark $(ARGS)

@@ -4,7 +4,7 @@ IPOPT gets normalised units, exact first and second derivatives, and the uplink 
 as two programs. Channels are parameters, so one graph serves every draw of a shape.
 
 In the uplink, H_k w_k and q_kᴴ G are variables of their own, tied by equalities, which makes the
-Hessian sparse and five times cheaper. Each combiner's norm and phase are pinned, since the SINR
+Hessian sparse and several times cheaper. Each combiner's norm and phase are pinned, since the SINR
 leaves them free. docs/benchmark.md lists the other formulations that were tried.
 """
 
@@ -15,12 +15,14 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from mecopt.arrays import Array, norm2, take
-from mecopt.designs.completion import complete, mmse_combiners, relay_at_limit
+from mecopt.arrays import Array, map_arrays, norm2, take
+from mecopt.designs.completion import complete, join_halves, mmse_combiners, relay_at_limit
 from mecopt.designs.problem import Problem, Radio
 from mecopt.designs.repair import repair_positions
+from mecopt.designs.start import compact_start, matched
 from mecopt.model.channels import Paths
-from mecopt.model.design import ANTENNA_KEYS, FAMILIES, Design, Positions
+from mecopt.model.design import ANTENNA_KEYS, FAMILIES, Positions
+from mecopt.model.evaluator import Evaluation, score
 from validation.benchmark.nlp import Complex, Program, Real, side_by_side
 
 _LIFTED = ("at_relay", "relay", "through_backhaul")
@@ -32,8 +34,8 @@ class Ipopt:
     def __init__(self, problem: Problem) -> None:
         self._halves = (_uplink(problem), _d2d(problem))
 
-    def solve(self, problem: Problem, start: Radio) -> tuple[Design, bool]:
-        """A feasible design from one start, and whether both programs converged."""
+    def solve(self, problem: Problem, start: Radio) -> tuple[Radio, bool]:
+        """A feasible radio from one start, and whether both programs converged."""
         values = dict(_values(problem, start))
         (uplink, first), (d2d, second) = (half.solve(values) for half in self._halves)
         found = uplink | d2d
@@ -49,7 +51,30 @@ class Ipopt:
             d2d_beams=found["d2d_beams"].T,
             relay=found["relay"],
         )
-        return complete(problem, radio), first and second
+        return radio, first and second
+
+    def restarts(self, problem: Problem, seed: int = 0) -> Iterator[tuple[Evaluation, bool]]:
+        """After each start, the score of the best uplink joined to the best D2D links so far.
+
+        The first start is that of our methods, and the others are random layouts. The second
+        value says whether that start converged.
+        """
+        scenario, rng = problem.scenario, np.random.default_rng(seed)
+
+        def scored(radio: Radio) -> Evaluation:
+            return score(scenario, problem.channels, complete(problem, radio))
+
+        first = start = uplink = d2d = compact_start(problem)
+        best, half = scored(first), scenario.region_wavelengths / 2
+        while True:
+            radio, converged = self.solve(problem, start)
+            times = scored(radio).whole_task
+            uplink = radio if times.uplink_s < best.whole_task.uplink_s else uplink
+            d2d = radio if times.d2d_s < best.whole_task.d2d_s else d2d
+            best = scored(join_halves(uplink, d2d))
+            yield best, converged
+            spread = map_arrays(lambda like: rng.uniform(-half, half, like.shape), first.positions)
+            start = matched(problem, repair_positions(scenario, spread, first.positions))
 
 
 def _uplink(problem: Problem) -> Program:

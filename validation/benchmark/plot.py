@@ -1,0 +1,54 @@
+"""Latency against time, for every method on the same draws."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from mecopt.io.sweep_table import BOUND
+from mecopt.plots.curves import add_legend, line_style
+from mecopt.plots.styles import Style, styles_for
+from mecopt.plots.sweep import save_panels
+from validation.benchmark.report import mean, pick
+
+_PEER = Style("#d55e00", "s", "--", hollow=True)
+_LABELS = {"pdd": "pdd, by rounds", "search": "search, by starts", "ipopt": "IPOPT, by starts"}
+
+
+def plot(rows: pd.DataFrame, image: Path) -> None:
+    """Write the benchmark's one picture."""
+    save_panels([partial(_draw, rows=rows)], [image])
+
+
+def _draw(axes: Axes, rows: pd.DataFrame) -> None:
+    single = pick(rows, stage="single")
+    trials = single["trial"].unique()
+    styles = styles_for(["pdd", "search", BOUND]) | {"ipopt": _PEER}
+    for method, label in _LABELS.items():
+        points = sorted(
+            (mean(found, "seconds"), mean(found, "latency_s"), effort)
+            for effort, found in pick(single, method=method).groupby("effort")
+            if len(found) == len(trials)  # only some draws have IPOPT's late starts
+        )
+        seconds, latency_s, _ = zip(*points, strict=True)
+        axes.plot(seconds, latency_s, label=label, **line_style(styles[method]))
+        for x, y, effort in points:
+            if method != "ipopt" or effort.bit_count() == 1:
+                name, colour = str(effort or "default"), styles[method].colour
+                axes.annotate(name, (x, y), (3, 5), textcoords="offset points", size=8, c=colour)
+
+    swept = pick(rows, stage="sweep", method="pdd")
+    swept = swept[swept["trial"].isin(trials)]
+    look = line_style(replace(styles["pdd"], marker="D", line="none"))
+    axes.plot(mean(swept, "seconds"), mean(swept, "latency_s"), label="pdd in a sweep", **look)
+    bound_s = mean(single.drop_duplicates("trial"), "reference_s")
+    axes.axhline(bound_s, label="lower bound", **line_style(styles[BOUND]))
+    axes.set(xscale="log", xlabel="CPU time a draw (s)", ylabel="Mean latency (s)")
+    axes.margins(x=0.12, y=0.08)
+    axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+    add_legend(axes, list(axes.lines), f"{len(trials)} nominal draws, one core")

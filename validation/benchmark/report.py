@@ -1,0 +1,178 @@
+"""The tables of docs/benchmark.md, from the measured rows."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mecopt.errors import InputError
+
+PAPER_EXPONENTS = {"pairs": "1", "antennas": "3", "paths": "2", "draws": "none given"}
+_LINEAR_WITHIN = 0.1
+
+
+@dataclass(frozen=True)
+class Target:
+    """One row of the table of targets. A figure that is NaN meets none."""
+
+    what: str
+    value: float
+    relation: str
+    limit: float
+    form: str = "{:.3f}"
+
+    @property
+    def met(self) -> bool:
+        value, limit = self.value, self.limit
+        return bool({"≤": value <= limit, "<": value < limit, "≥": value >= limit}[self.relation])
+
+    def cells(self) -> list[str]:
+        limit = re.sub(r"\.0+\b|(?<=\.\d\d)0\b", "", self.form.format(self.limit))
+        verdict = "yes" if self.met else "**no**"
+        return [self.what, self.form.format(self.value), f"{self.relation} {limit}", verdict]
+
+
+def pick(rows: pd.DataFrame, **values: object) -> pd.DataFrame:
+    """The rows that have all these `values`."""
+    return rows[np.all([rows[name] == value for name, value in values.items()], axis=0)]
+
+
+def mean(rows: pd.DataFrame, column: str) -> float:
+    """The mean of a column. A failed trial makes it NaN and is never left out."""
+    return float(rows[column].mean(skipna=False))
+
+
+def restarted_as_long(rows: pd.DataFrame) -> pd.DataFrame:
+    """For each draw, IPOPT's first row that took at least as long as the default `search`."""
+    budget = pick(rows, stage="single", method="search", effort=0).set_index("trial")["seconds"]
+    ipopt = pick(rows, stage="single", method="ipopt").sort_values("effort")
+    return ipopt[ipopt["seconds"] >= ipopt["trial"].map(budget)].drop_duplicates("trial")
+
+
+def targets(rows: pd.DataFrame) -> Iterator[Target]:
+    """Every figure that has a target."""
+
+    def ratio(top: pd.DataFrame, bottom: pd.DataFrame, column: str) -> float:
+        return mean(top, column) / mean(bottom, column)
+
+    swept, peer = (pick(rows, stage="sweep", method=name) for name in ("pdd", "ipopt"))
+    what = f"`pdd` in a {len(swept)}-draw sweep: draws a second, over IPOPT's"
+    yield Target(what, ratio(peer, swept, "seconds"), "≥", 8, "{:.1f}")
+    what = "`pdd` in that sweep: mean latency, over IPOPT's"
+    yield Target(what, ratio(swept, peer, "latency_s"), "≤", 1.01)
+
+    peer = pick(rows, stage="single", method="ipopt", effort=1)
+    ours = {m: pick(rows, stage="single", method=m, effort=0) for m in ("pdd", "search")}
+    for method, own in ours.items():
+        what = f"one `{method}` solve: time, over IPOPT's"
+        yield Target(what, ratio(own, peer, "seconds"), "≤", 3, "{:.2f}")
+    what = "`search`: mean latency, over that of IPOPT restarted for as long"
+    yield Target(what, ratio(ours["search"], restarted_as_long(rows), "latency_s"), "<", 1)
+
+    for method, most_mean, most in (("search", 1.005, 1.02), ("pdd", 1.04, 1.08)):
+        found = pick(rows, stage="cases", method=method)
+        over = (found["latency_s"] / found["reference_s"]).to_numpy()
+        what = f"`{method}` over the best known latency, {len(over)} cases"
+        yield Target(f"{what}: mean", over.mean(), "≤", most_mean)
+        yield Target(f"{what}: worst", over.max(), "≤", most)
+
+    first, convex = pick(rows, stage="nominal"), pick(rows, stage="backends", case="cvxpy")
+    what = "one nominal solve from a cold start"
+    yield Target(f"{what}: time", mean(first, "seconds"), "≤", 10, "{:.1f} s")
+    yield Target(f"{what}: peak memory", mean(first, "peak_mb"), "<", 500, "{:.0f} MB")
+    what, seconds = "`--backend cvxpy` on the street canyon", mean(convex, "seconds")
+    yield Target(f"{what}: time", seconds, "<", 600, "{:.0f} s")
+    compiling = mean(convex, "compile_s") / seconds
+    yield Target(f"{what}: share spent compiling", compiling, "≤", 0.05, "{:.1%}")
+    draws = pick(rows, case="draws")
+    what = "exponent of a sweep's time in its draws"
+    yield Target(what, exponent(draws, draws["seconds"]), "≤", 1 + _LINEAR_WITHIN, "{:.2f}")
+
+
+def exponent(rows: pd.DataFrame, values: pd.Series) -> float:
+    """The slope of log `values` against the log of the size factor, by least squares."""
+    return float(np.polyfit(np.log(rows["effort"]), np.log(values), 1)[0])
+
+
+def sections(rows: pd.DataFrame) -> dict[str, str]:
+    """The generated parts of the page, by the name in their markers."""
+    return {
+        "targets": _table(
+            ["what", "measured", "target", "met"], (t.cells() for t in targets(rows))
+        ),
+        "methods": _methods(rows),
+        "cases": _cases(rows),
+        "backends": _backends(rows),
+        "scaling": _scaling(rows),
+        "machine": "Measured on: " + "; ".join(rows["machine"].unique()) + ".",
+    }
+
+
+def filled(page: str, rows: pd.DataFrame) -> str:
+    """`page` with new text between each `<!-- name -->` and its `<!-- end -->`."""
+    for name, text in sections(rows).items():
+        before, marker, rest = page.partition(f"<!-- {name} -->")
+        _, end, after = rest.partition("<!-- end -->")
+        if not end:
+            raise InputError(f"the page lacks <!-- {name} --> or its <!-- end -->: put them back")
+        page = f"{before}{marker}\n\n{text}\n\n{end}{after}"
+    return page
+
+
+def _methods(rows: pd.DataFrame) -> str:
+    groups = {
+        "`pdd` in a sweep": pick(rows, stage="sweep", method="pdd"),
+        "IPOPT on the sweep's draws": pick(rows, stage="sweep", method="ipopt"),
+        "`pdd`": pick(rows, stage="single", method="pdd", effort=0),
+        "`search`": pick(rows, stage="single", method="search", effort=0),
+        "IPOPT": pick(rows, stage="single", method="ipopt", effort=1),
+        "IPOPT, restarted for as long as `search`": restarted_as_long(rows),
+    }
+    body = (
+        [name, len(g), f"{mean(g, 'seconds'):.3f}", f"{mean(g, 'latency_s'):.4f}", _converged(g)]
+        for name, g in groups.items()
+    )
+    return _table(["method", "draws", "time a draw, s", "mean latency, s", "converged"], body)
+
+
+def _converged(rows: pd.DataFrame) -> int:
+    return int((rows["status"] == "converged").sum())
+
+
+def _cases(rows: pd.DataFrame) -> str:
+    body = []
+    for case, found in pick(rows, stage="cases").groupby("case"):
+        best_s = mean(found, "reference_s")
+        runs = (pick(found, method=method) for method in ("pdd", "search", "ipopt"))
+        cells = (f"{mean(r, 'latency_s') / best_s:.4f} ({mean(r, 'seconds'):.1f} s)" for r in runs)
+        body.append([f"`{case}`", f"{best_s:.4f}", *cells])
+    return _table(["case", "best known, s", "`pdd`", "`search`", "IPOPT, one start"], body)
+
+
+def _backends(rows: pd.DataFrame) -> str:
+    body = (
+        [f"`{r.case}`", f"{r.latency_s:.5f}", f"{r.rounds:.0f}", r.status, f"{r.seconds:.1f}"]
+        for r in pick(rows, stage="backends").itertuples()
+    )
+    return _table(["backend", "latency, s", "rounds", "status", "time, s"], body)
+
+
+def _scaling(rows: pd.DataFrame) -> str:
+    body = []
+    for what, paper in PAPER_EXPONENTS.items():
+        found = pick(rows, case=what).sort_values("effort")
+        seconds = found["seconds"]
+        columns = {"effort": ".0f", "seconds": ".1f", "rounds": ".0f", "peak_mb": ".0f"}
+        listed = [", ".join(format(v, form) for v in found[c]) for c, form in columns.items()]
+        fitted = (seconds, seconds / found["rounds"], found["allocated_mb"])
+        body.append([what, *listed, *(f"{exponent(found, v):.2f}" for v in fitted), paper])
+    head = ["scaled", "by", "time, s", "rounds", "peak memory, MB"]
+    exponents = ["exponent: time", "time a round", "memory", "the paper's time a round"]
+    return _table(head + exponents, body)
+
+
+def _table(head: Sequence[str], body: Iterable[Sequence[object]]) -> str:
+    lines = [head, ["---"] * len(head), *body]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
