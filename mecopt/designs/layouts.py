@@ -29,12 +29,12 @@ def place(scenario: Scenario, layout: Layout, batch: tuple[int, ...] = ()) -> Po
 
 def compact(scenario: Scenario, count: int) -> Array:
     """A centred λ/2 grid, or the widest layout where the region is too small for that."""
-    columns = math.ceil(math.sqrt(count))
-    step = max(HALF_WAVELENGTH, scenario.min_spacing_wavelengths)
-    if (columns - 1) * step > scenario.region_wavelengths:
-        return widest(scenario, count)
-    grid = step * np.stack(np.divmod(np.arange(count), columns)[::-1], axis=-1)
-    return grid - grid.max(axis=0) / 2
+    return _grid(scenario, count, HALF_WAVELENGTH)
+
+
+def roomy(scenario: Scenario, count: int) -> Array:
+    """A centred grid with room to move: each antenna amid its own share of the region."""
+    return _grid(scenario, count, scenario.region_wavelengths / math.ceil(math.sqrt(count)))
 
 
 def line(scenario: Scenario, count: int) -> Array:
@@ -62,6 +62,15 @@ def check_region(scenario: Scenario, families: Iterable[str] = FAMILIES) -> None
                 f"{getattr(scenario, key)} at min_spacing_wavelengths = {spacing:g}: raise it to "
                 f"{math.ceil(side * 1e4 - 1e-8) / 1e4:g} or more, or use fewer antennas"
             )
+
+
+def _grid(scenario: Scenario, count: int, step: float) -> Array:
+    columns = math.ceil(math.sqrt(count))
+    step = max(step, scenario.min_spacing_wavelengths)
+    if (columns - 1) * step > scenario.region_wavelengths:
+        return widest(scenario, count)
+    grid = step * np.stack(np.divmod(np.arange(count), columns)[::-1], axis=-1)
+    return grid - grid.max(axis=0) / 2
 
 
 @cache

@@ -1,10 +1,10 @@
-"""The start that the iterative methods share."""
+"""Where the iterative methods start."""
 
 import numpy as np
 
 from mecopt.arrays import hermitian
 from mecopt.designs.completion import dominant_beams
-from mecopt.designs.layouts import compact, place
+from mecopt.designs.layouts import compact, place, roomy
 from mecopt.designs.problem import Problem, Radio
 from mecopt.model.design import Positions
 
@@ -12,6 +12,14 @@ from mecopt.model.design import Positions
 def compact_start(problem: Problem) -> Radio:
     """Compact λ/2 grids with matched transmission."""
     return matched(problem, place(problem.scenario, compact, problem.channels.batch_shape))
+
+
+def roomy_start(problem: Problem) -> Radio:
+    """Grids spread over the region with matched transmission: the start of `pdd`.
+
+    In a compact grid the antennas begin against their spacing limit, and block one another.
+    """
+    return matched(problem, place(problem.scenario, roomy, problem.channels.batch_shape))
 
 
 def matched(problem: Problem, positions: Positions) -> Radio:

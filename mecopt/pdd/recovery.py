@@ -54,4 +54,4 @@ class Best:
 def all_finite(batch: object) -> Array:
     """Whether every array of each draw is free of NaN and infinity."""
     flat = [np.isfinite(array).reshape(len(array), -1) for array in leaves(batch)]
-    return np.concatenate(flat, axis=1).all(axis=1)
+    return np.asarray(np.concatenate(flat, axis=1).all(axis=1))

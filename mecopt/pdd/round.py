@@ -1,24 +1,28 @@
 """One round of the PDD, for a batch of draws: sweeps, dual and penalty steps, and recovery."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mecopt.arrays import Array, choose, leaves, map_arrays
+from mecopt.arrays import Array, choose, map_arrays
 from mecopt.designs.problem import Problem
-from mecopt.designs.start import compact_start
+from mecopt.designs.start import roomy_start
 from mecopt.model.evaluator import Evaluation
 from mecopt.outcome import Options
 from mecopt.pdd.block import Block
 from mecopt.pdd.consistent import consistent_variables, radio_of
 from mecopt.pdd.equalities import residuals
 from mecopt.pdd.recovery import Best, Recovered, all_finite, recover
-from mecopt.pdd.schedule import Schedule, dual_step, end_round, reweigh, violation
+from mecopt.pdd.schedule import Schedule, dual_step, end_round, extrapolate, reweigh, violation
 from mecopt.pdd.state import Constants, State, Variables
 from mecopt.pdd.sweep import sweep
 from mecopt.pdd.weights import prices, weights_at
+
+# A draw whose a or d grows to this many times its best has collapsed: κ was too large for it.
+_COLLAPSE = 3.0
+_RESTART_SHRINK = 0.6
 
 
 @dataclass
@@ -26,38 +30,23 @@ class Run:
     """Everything that one round hands to the next."""
 
     state: State
+    previous: Variables
+    """The variables one round earlier."""
     recovered: Recovered
     best: Best
     violation: Array
     change: Array
-    """The relative change of the recovered a and d in recent rounds."""
+    """The relative change of the recovered a and d over the last rounds."""
     finite: Array
-    previous: Variables
 
 
 def begin(problem: Problem, schedule: Schedule) -> Run:
-    """A consistent state at the compact start, with zero duals."""
-    constants = Constants.of(problem)
-    start = Recovered.of(problem, compact_start(problem))
-    x = consistent_variables(constants, start.design, start.scored)
-    draws = len(x.rho)
-    state = State(
-        constants=constants,
-        variables=x,
-        weights=weights_at(constants, x),
-        duals=map_arrays(np.zeros_like, residuals(constants, x)),
-        price=prices(x),
-        penalty=np.full(draws, schedule.first_penalty),
-    )
-    return Run(
-        state,
-        start,
-        Best.of(start),
-        np.zeros(draws),
-        np.zeros(draws),
-        all_finite(x),
-        map_arrays(np.copy, x),
-    )
+    """The run before its first round."""
+    start = Recovered.of(problem, roomy_start(problem))
+    draws = len(start.design.offload_ratio)
+    state = _consistent_state(Constants.of(problem), start, np.full(draws, schedule.first_penalty))
+    x, zero = state.variables, np.zeros(draws)
+    return Run(state, x, start, Best.of(start), violation=zero, change=zero, finite=all_finite(x))
 
 
 def play_round(
@@ -65,20 +54,17 @@ def play_round(
 ) -> None:
     """Advance `run` by round `number`, counted from 1."""
     state, constants = run.state, run.state.constants
-    if schedule.momentum:
-        now = map_arrays(np.copy, state.variables)
-        for a, b in list(zip(leaves(state.variables), leaves(run.previous)))[:-12]:
-            a += schedule.momentum * (a - b)
-        run.previous = now
+    ahead = extrapolate(state.variables, run.previous, schedule.phase(number).momentum)
+    run.previous, state.variables = state.variables, ahead
     for _ in range(schedule.sweeps):
         sweep(state, blocks, options.backend, options.solver)
         residual = residuals(constants, state.variables)
         if not schedule.either_or:
-            dual_step(state, residual, np.array(schedule.dual_step))
+            dual_step(state, residual)
     run.violation = violation(state, residual)
     end_round(schedule, state, residual, number)
 
-    run.finite = all_finite(state.variables)
+    run.finite = np.isfinite(run.violation)
     iterate = choose(run.finite, radio_of(constants, state.variables), run.recovered.radio)
     found = recover(constants.problem, iterate, run.recovered.radio)
     run.change = np.maximum(run.change / 2, _change(run.recovered.scored, found.scored))
@@ -87,13 +73,33 @@ def play_round(
     run.recovered, run.best = found, Best.of(found) if forget_start else run.best.improved_by(found)
 
     x = consistent_variables(constants, found.design, found.scored)
-    reweigh(schedule, state, weights_at(constants, x), prices(x))
+    reweigh(state, weights_at(constants, x), prices(x))
+    _restart_collapsed(run)
+
+
+def _consistent_state(constants: Constants, at: Recovered, penalty: Array) -> State:
+    """The state at a feasible design, with zero duals."""
+    x = consistent_variables(constants, at.design, at.scored)
+    duals = map_arrays(np.zeros_like, residuals(constants, x))
+    return State(constants, x, weights_at(constants, x), duals, prices(x), penalty)
+
+
+def _restart_collapsed(run: Run) -> None:
+    """Send each draw that has collapsed back to its best design, with a smaller κ."""
+    whole = run.recovered.scored.whole_task
+    collapsed = (whole.uplink_s > _COLLAPSE * run.best.uplink_s) | (
+        whole.d2d_s > _COLLAPSE * run.best.d2d_s
+    )
+    if collapsed.any():
+        constants = run.state.constants
+        best = Recovered.of(constants.problem, run.best.radio)
+        fresh = _consistent_state(constants, best, _RESTART_SHRINK * run.state.penalty)
+        run.state = choose(collapsed, fresh, run.state)
+        run.previous = choose(collapsed, fresh.variables, run.previous)
 
 
 def _change(before: Evaluation, after: Evaluation) -> Array:
-    """How far a moved, or d in proportion to its part in a + d, relatively."""
+    """The relative change in a plus that in d, which counts less where d is the shorter."""
     old, new = before.whole_task, after.whole_task
-    moved = np.abs(new.uplink_s - old.uplink_s) + np.abs(new.d2d_s - old.d2d_s) * np.minimum(
-        1, new.uplink_s / new.d2d_s
-    )
-    return moved / new.uplink_s
+    uplink = np.abs(new.uplink_s - old.uplink_s) / new.uplink_s
+    return uplink + np.abs(new.d2d_s - old.d2d_s) / np.maximum(new.d2d_s, new.uplink_s)

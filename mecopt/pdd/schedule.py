@@ -1,37 +1,71 @@
-"""The outer loop's rules: when the duals step, and how the penalty κ shrinks."""
+"""The outer loop's rules: when the duals step, and how κ, the weights and the iterate move."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from mecopt.arrays import Array, abs2, expand, leaves, map_arrays
-from mecopt.pdd.state import Equalities, State
+from mecopt.pdd.state import Equalities, State, Variables
 
 # The paper lowers its threshold on the violation by this factor every round.
 _THRESHOLD_DECAY = 0.7
+# How far, in log, the weights move towards those of the present design after each round.
+_REWEIGHING = 0.4
+# The scalar chain is left out: its linearisation points must stay positive.
+_EXTRAPOLATED = (
+    *("antennas", "w", "w_hat", "mu", "mu_tilde", "f", "f_tilde", "q", "v", "v_tilde", "u_tilde"),
+    *("u", "w_tilde", "w_bar", "omega", "omega_tilde"),
+)
+
+
+@dataclass(frozen=True)
+class Phase:
+    """The constants of a stretch of rounds."""
+
+    shrink: float
+    """The factor on κ in a penalty step."""
+    momentum: float = 0.0
+    """The part of the last round's move that is made again before the next."""
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """How one round runs."""
+    """How the rounds run."""
 
     first_penalty: float
-    shrink: float
-    """The factor on κ in a penalty step."""
     sweeps: int
     """Passes over all blocks in a round."""
     either_or: bool
     """If true, a round ends in a dual step when the violation is under a threshold, and else in a
     penalty step. If false, every sweep ends in a dual step and every round in a penalty step."""
+    early: Phase
+    early_rounds: int
+    late: Phase
     max_rounds: int
-    momentum: float = 0.0
-    dual_step: float = 1.0
-    blend: float = 0.4
+
+    def phase(self, round_number: int) -> Phase:
+        return self.early if round_number <= self.early_rounds else self.late
 
 
 SCHEDULES = {
-    "default": Schedule(first_penalty=1.2, shrink=0.97, sweeps=5, either_or=False, max_rounds=200),
-    "paper": Schedule(first_penalty=2.0, shrink=0.6, sweeps=10, either_or=True, max_rounds=100),
+    "default": Schedule(
+        first_penalty=1.5,
+        sweeps=5,
+        either_or=False,
+        early=Phase(shrink=0.99, momentum=0.85),
+        early_rounds=28,
+        late=Phase(shrink=0.88, momentum=0.3),
+        max_rounds=150,
+    ),
+    "paper": Schedule(
+        first_penalty=2.0,
+        sweeps=10,
+        either_or=True,
+        early=Phase(shrink=0.6),
+        early_rounds=0,
+        late=Phase(shrink=0.6),
+        max_rounds=150,
+    ),
 }
 
 
@@ -42,15 +76,15 @@ def violation(state: State, residuals: Equalities) -> Array:
     return np.sqrt(flat.max(axis=1))
 
 
-def dual_step(state: State, residuals: Equalities, size: Array) -> None:
-    """λ ← λ + size·residual/κ, equation (26)."""
+def dual_step(state: State, residuals: Equalities, wanted: Array | None = None) -> None:
+    """λ ← λ + residual/κ, equation (26), for every draw or for those `wanted`."""
     for dual, residual in zip(leaves(state.duals), leaves(residuals), strict=True):
-        dual += expand(size, dual.ndim) * residual
+        dual += residual if wanted is None else expand(wanted, dual.ndim) * residual
 
 
 def end_round(schedule: Schedule, state: State, residuals: Equalities, round_number: int) -> None:
     """Take the dual step or penalty step that closes a round."""
-    shrink = np.full_like(state.penalty, schedule.shrink)
+    shrink = np.full_like(state.penalty, schedule.phase(round_number).shrink)
     if schedule.either_or:
         close = violation(state, residuals) <= _THRESHOLD_DECAY**round_number
         dual_step(state, residuals, close)
@@ -60,11 +94,20 @@ def end_round(schedule: Schedule, state: State, residuals: Equalities, round_num
         dual *= expand(shrink, dual.ndim)
 
 
-def reweigh(schedule: Schedule, state: State, weights: Equalities, price: Array) -> None:
-    """Move the weights and prices part of the way to new ones, keeping each multiplier weight·λ."""
+def reweigh(state: State, weights: Equalities, price: Array) -> None:
+    """Move the weights and prices towards new ones, keeping each multiplier weight·λ."""
     moved = zip(leaves(state.weights), leaves(weights), leaves(state.duals), strict=True)
     for weight, target, dual in moved:
-        factor = (target / weight) ** schedule.blend
+        factor = (target / weight) ** _REWEIGHING
         weight *= factor
         dual /= factor
-    state.price = state.price * (price / state.price) ** schedule.blend
+    state.price = state.price * (price / state.price) ** _REWEIGHING
+
+
+def extrapolate(now: Variables, before: Variables, momentum: float) -> Variables:
+    """A copy of `now`, carried on in the direction that it came from `before`."""
+    ahead = map_arrays(np.copy, now)
+    for name in _EXTRAPOLATED:
+        for x, old in zip(leaves(getattr(ahead, name)), leaves(getattr(before, name)), strict=True):
+            x += momentum * (x - old)
+    return ahead
