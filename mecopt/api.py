@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mecopt.errors import InputError
 from mecopt.io.design_file import decode_design
@@ -26,6 +26,9 @@ from mecopt.outcome import BACKENDS, SCHEDULES, SOLVERS, Options, Progress
 from mecopt.result import Result, SolveInterrupted
 from mecopt.solving import solve_draw
 
+if TYPE_CHECKING:
+    from mecopt.pdd.choice import BlockChoice
+
 MAX_ROUNDS = 1_000_000
 MAX_STARTS = 10_000
 
@@ -42,6 +45,7 @@ def solve(
     starts: int | None = None,
     progress: Progress | None = None,
     channels: "ChannelSource | None" = None,
+    blocks: "BlockChoice | None" = None,
 ) -> Result:
     """Find a feasible design of low latency.
 
@@ -50,6 +54,9 @@ def solve(
     frame or a file, or the `channels` of an earlier result. `max_rounds` and `starts` default to
     the method's own. `progress` is called with the rounds done, their limit and the best latency.
 
+    `blocks` runs the PDD with blocks of your own. A dictionary maps the name of a built-in block
+    to the `mecopt.pdd.Block`, or list of them, that takes over its steps. A list is a whole sweep.
+
     Raises `InputError` for bad input and `SolverError` if a numerical solver fails. Ctrl-C raises
     `SolveInterrupted`, whose `result` holds the best design so far.
     """
@@ -57,11 +64,13 @@ def solve(
     if progress is not None and not callable(progress):
         raise InputError(f"progress = {progress!r}: give a function of (done, limit, latency_s)")
     options = checked_options(seed, backend, solver, schedule, max_rounds, starts)
-    options = replace(options, progress=progress)
+    options = replace(options, progress=progress, blocks=_own_blocks(blocks, method, backend))
+    names = None if options.blocks is None else tuple(str(b.name) for b in options.blocks)
 
     def finished(result: Result) -> Result:
-        # Without its callback, a result can be pickled.
-        result = replace(result, options=replace(options, progress=None))
+        # Without the caller's functions, a result can be pickled.
+        plain = replace(options, progress=None, blocks=None)
+        result = replace(result, options=plain, custom_blocks=names)
         return result if channels is None else replace(result, channel_source="given")
 
     try:
@@ -122,6 +131,18 @@ def checked_options(
         else checked_count("max_rounds", max_rounds, 0, MAX_ROUNDS),
         starts=None if starts is None else checked_count("starts", starts, 1, MAX_STARTS),
     )
+
+
+def _own_blocks(blocks: "BlockChoice | None", method: str, backend: str) -> tuple[Any, ...] | None:
+    if blocks is None or (isinstance(blocks, dict) and not blocks):
+        return None
+    if method != "pdd":
+        raise InputError(
+            f"method '{method}' has no blocks: use method='pdd', or leave `blocks` out"
+        )
+    from mecopt.pdd.choice import chosen_blocks  # slow to load, and `--help` comes this way
+
+    return chosen_blocks(blocks, backend)
 
 
 def _load(

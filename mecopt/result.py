@@ -37,6 +37,8 @@ class Result:
     """`options.seed`, `scenario.paths`, or the `channels` argument of `solve`."""
     certificate: "Certificate | None" = None
     """How far from optimal the design is. None after Ctrl-C, or if it could not be computed."""
+    custom_blocks: tuple[str, ...] | None = None
+    """If `solve` was given `blocks`, the names of all the blocks that ran, in order."""
 
     def __repr__(self) -> str:
         # Every array of the channels and the history would fill several screens.

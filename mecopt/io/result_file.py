@@ -82,6 +82,7 @@ def encode_result(result: Result, folder: Path) -> dict[str, Any]:
         "seconds": result.seconds,
         "seed": result.options.seed,
         "options": {name: getattr(result.options, name) for name in _OPTIONS},
+        "custom_blocks": None if result.custom_blocks is None else list(result.custom_blocks),
         "scenario": scenario,
         "design": encode_design(result.design),
         "start_latency_s": result.start_latency_s,
@@ -120,6 +121,7 @@ def decode_result(document: dict[str, Any], folder: Path) -> Result:
         seconds=_number(document, "seconds"),
         channel_source=_one_of(document, "channel_source", ("random", "table", "given")),
         certificate=None if document.get("certificate") is None else _certificate(document),
+        custom_blocks=_custom_blocks(document),
     )
 
 
@@ -163,6 +165,14 @@ def _certificate(document: dict[str, Any]) -> "Certificate":
         _number(document, f"certificate.{field.name}", null=np.inf) for field in fields(Certificate)
     )
     return Certificate(bound_s, gap, None if stationarity == np.inf else stationarity)
+
+
+def _custom_blocks(document: dict[str, Any]) -> tuple[str, ...] | None:
+    if (names := document.get("custom_blocks")) is None:
+        return None
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise InputError("'custom_blocks' must be null or a list of names")
+    return tuple(names)
 
 
 def _history(document: dict[str, Any]) -> History:
