@@ -38,7 +38,7 @@ for source in "$@"; do
         mecopt sweep --vary snr_db=5,15 --methods pdd,fpa --trials 2 --max-rounds 3 --out sweep.parquet
         mecopt plot sweep.parquet --out sweep.pdf
         for file in result.mat result.png sweep.pdf; do test -s $file; done
-        if mecopt --help | grep '^  explain'; then mecopt explain; fi
+        mecopt explain >/dev/null
     )
     pip uninstall --quiet --yes mecopt
     echo "mecopt works when installed from $source"
