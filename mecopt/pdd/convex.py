@@ -48,7 +48,10 @@ def filled_problem(block: Block[Any], one_draw: Any, solver: str) -> Compiled:
     if not all(np.isfinite(value).all() for value in values.values()):
         raise SolverError(f"block '{block.name}': {solver} was not run, status data_not_finite")
     shapes = tuple((name, value.shape, np.iscomplexobj(value)) for name, value in values.items())
-    compiled = _compile(block.problem, shapes, solver)
+    try:
+        compiled = _compile(block.problem, shapes, solver)
+    except (InputError, cp.error.DCPError, cp.error.DPPError) as error:
+        raise InputError(f"block '{block.name}': {error}") from error
     for name, value in values.items():
         compiled.parameters[name].value = value
     return compiled
@@ -69,7 +72,11 @@ def _compile(
         name: cp.Parameter(shape, name=name, complex=is_complex, value=np.ones(shape))
         for name, shape, is_complex in shapes
     }
-    problem, answer = build(**parameters)
+    match build(**parameters):
+        case (cp.Problem() as problem, tuple() as answer):
+            pass
+        case _:
+            raise InputError("`problem` must return the problem and a tuple, as in `problem, (x,)`")
     settings = dict(SETTINGS[solver])
     problem.get_problem_data(settings.pop("solver"), enforce_dpp=True, solver_opts=settings)
     _compile_seconds += time.process_time() - began

@@ -24,6 +24,7 @@ from mecopt.model.scenario import Scenario
 from mecopt.outcome import Options
 from mecopt.pdd.block import Answer, Block, Solve, Step
 from mecopt.pdd.blocks import BLOCKS
+from mecopt.pdd.choice import BlockChoice, chosen_blocks
 from mecopt.pdd.convex import compile_seconds, filled_problem, solve_convex
 from mecopt.pdd.convex_terms import terms_of
 from mecopt.pdd.optimality import Errors, Subproblem, measure
@@ -61,18 +62,21 @@ def capture(
     seed: int = 0,
     rounds: Iterable[int] = (1, 10, 40),
     schedule: str = "default",
-    blocks: Iterable[Block[Any]] | None = None,
+    blocks: BlockChoice | None = None,
 ) -> list[Instance]:
     """What `block` is asked in the first sweep of each of `rounds`, in a solve of `scenario`.
 
-    The solve runs `blocks`, by default the built-in ones. `block` takes the place of the one that
-    has its name.
+    The solve runs `blocks`, given as to `mecopt.solve`, or by default the built-in ones. `block`
+    takes the place of the one that has its name.
     """
-    order = list(BLOCKS.values() if blocks is None else blocks)
+    if blocks is None:
+        blocks = {block.name: block} if block.name in BLOCKS else {}
+    # As for "cvxpy", a closed form may belong to another problem: the check is there to find that.
+    order = list(chosen_blocks(blocks, backend="cvxpy"))
     if block.name not in (names := [other.name for other in order]):
         raise InputError(
             f"no block of the sweep is named '{block.name}': name it after the one that it "
-            f"replaces ({', '.join(names)}), or pass the whole sweep as `blocks`"
+            f"replaces ({', '.join(names)}), or put it in `blocks`"
         )
     order[names.index(block.name)] = block
     seen = watch(order, scenario, seed, rounds, schedule)
