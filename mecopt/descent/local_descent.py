@@ -8,7 +8,7 @@ import numpy as np
 from mecopt.arrays import Array, map_arrays, take
 from mecopt.descent.cost import Cost
 from mecopt.descent.links import Point
-from mecopt.descent.quasi_newton import MEMORY, minimise
+from mecopt.descent.quasi_newton import minimise
 from mecopt.descent.walls import Walls
 from mecopt.model.scenario import Scenario
 
@@ -21,12 +21,14 @@ class Descent:
     """How far and how finely to descend."""
 
     steps: int
-    stiffness: float = 1.0
+    stiffness: float = 4.0
     """Of the walls, per square wavelength. Soft walls let antennas slip past each other."""
     sharpness: float = 8.0
     """Of the smoothed maximum, where the scenario aggregates by `max`."""
     tolerance: float = 1e-5
     """The relative gain over ten steps below which a row has settled."""
+    memory: int = 20
+    """How many past steps shape the next. Narrow valleys need more."""
     snr: float | None = None
     """If set, noise is added until the SNR is about this, which widens the narrow valleys."""
 
@@ -90,7 +92,9 @@ def descend(
     free = (*families, *(name for name in start if np.iscomplexobj(start[name])))
     walls = Walls(scenario, (start[name].shape[1:] for name in families))
     sharpness = descent.sharpness if scenario.aggregate == "max" else 1
-    entries = cost.entries + walls.pairs + MEMORY * sum(start[name][0].size for name in free) // 8
+    entries = (
+        cost.entries + walls.pairs + descent.memory * sum(start[name][0].size for name in free) // 8
+    )
     if descent.snr is not None:
         cost = cost.dimmed(descent.snr)
     parts = []
@@ -98,7 +102,9 @@ def descend(
         point = take(start, rows)
         held = take(cost, draws[rows]).holding(point, moving)
         flat = _Flattened(held, point, free, walls, descent.stiffness, sharpness)
-        x, value, settled = minimise(flat, flat.flatten(point), descent.steps, descent.tolerance)
+        x, value, settled = minimise(
+            flat, flat.flatten(point), descent.steps, descent.memory, descent.tolerance
+        )
         parts.append(Reached(flat.unflatten(x), value, settled))
     return map_arrays(lambda *arrays: np.concatenate(arrays), *parts)
 

@@ -1,5 +1,7 @@
 """Place antennas for the most channel power on every wanted link, blind to interference."""
 
+from itertools import islice
+
 from mecopt.arrays import Array, map_arrays, take
 from mecopt.descent.d2d import wanted_paths
 from mecopt.descent.halves import Task
@@ -46,11 +48,9 @@ def _strongest(
     layout = {"senders": senders, "receiver": receiver}
     task = Task(scenario, cost, layout, tuple(layout), weights={})
     heats = [
-        Heat(starts, Descent(15, stiffness=5)),
-        *[Heat(3, Descent(15, stiffness=5), children=starts // 3)] * 4,
-        Heat(2, Descent(30, stiffness=30)),
+        Heat(starts, Descent(15, stiffness=20)),
+        *[Heat(3, Descent(15, stiffness=20), children=starts // 3)] * 4,
+        Heat(2, Descent(30, stiffness=50)),
     ]
-    for count, (best, finished) in enumerate(race(task, heats, seed), 1):
-        if finished.all() or count == len(heats) + _POLISH_ROUNDS:
-            break
+    *_, (best, _) = islice(race(task, heats, seed), len(heats) + _POLISH_ROUNDS)
     return best["senders"], best["receiver"]

@@ -13,7 +13,6 @@ import numpy as np
 
 from mecopt.arrays import Array, take
 
-MEMORY = 20
 _WINDOW = 10
 _FIRST_STEP = 0.3
 _LONGEST_STEP = 1.5
@@ -31,7 +30,7 @@ class _Curvature:
     """The inverse Hessian in the compact form of Byrd, Nocedal and Schnabel (1994)."""
 
     steps: Array
-    """s_i, (rows, MEMORY, n)."""
+    """s_i, (rows, memory, n)."""
     changes: Array
     """y_i, the change of the gradient over each step."""
     products: Array
@@ -42,9 +41,9 @@ class _Curvature:
     """The multiple of the identity that stands for the directions not yet seen."""
 
     @classmethod
-    def empty(cls, gradient: Array) -> "_Curvature":
+    def empty(cls, gradient: Array, memory: int) -> "_Curvature":
         rows, size = gradient.shape
-        shapes = ((MEMORY, size), (MEMORY, size), (MEMORY,), (MEMORY, MEMORY))
+        shapes = ((memory, size), (memory, size), (memory,), (memory, memory))
         scale = _FIRST_STEP / (_length(gradient) + 1e-12)
         steps, changes, products, inverse = (np.zeros((rows, *shape)) for shape in shapes)
         return cls(steps, changes, products, inverse, scale)
@@ -72,14 +71,17 @@ class _Curvature:
 
 
 @np.errstate(all="ignore")  # a step that overflows is refused like any other bad step
-def minimise(objective: Objective, x: Array, steps: int, tolerance: float) -> tuple[Array, ...]:
+def minimise(
+    objective: Objective, x: Array, steps: int, memory: int, tolerance: float
+) -> tuple[Array, ...]:
     """The last points, their values, and which rows settled within `steps` evaluations.
 
     A row has settled when ten steps together gain less than `tolerance`. No value ever rises.
+    The curvature comes from the last `memory` steps.
     """
     value, gradient = objective(x)
     found, found_value, settled = x.copy(), value.copy(), np.zeros(len(x), bool)
-    curvature = _Curvature.empty(gradient)
+    curvature = _Curvature.empty(gradient, memory)
     rows, reach, earlier = np.arange(len(x)), np.full(len(x), _LONGEST_STEP), value
     for count in range(1, steps + 1):
         step = -curvature.times(gradient)
@@ -89,7 +91,7 @@ def minimise(objective: Objective, x: Array, steps: int, tolerance: float) -> tu
         trial = x + step
         trial_value, trial_gradient = objective(trial)
         better = trial_value < value
-        convex = curvature.learn(count % MEMORY, step, trial_gradient - gradient)
+        convex = curvature.learn(count % memory, step, trial_gradient - gradient)
         # Downhill on a concave stretch there is nothing to learn but to stride out.
         curvature.scale = np.where(better & ~convex, 3 * curvature.scale, curvature.scale)
         reach = np.where(better, np.fmin(3 * reach, _LONGEST_STEP), 0.3 * np.fmin(reach, length))

@@ -1,4 +1,4 @@
-"""A race of many starts: descend a little, keep the best, breed from them, and polish the winner."""
+"""A race of many starts: descend a little, keep the best, breed from them, polish the winner."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from mecopt.descent.breeding import breed
 from mecopt.descent.halves import Task
 from mecopt.descent.links import Point
 from mecopt.descent.local_descent import Descent, descend, exact_value
-from mecopt.designs.repair import repair
+from mecopt.descent.walls import clear_of_walls
 
-POLISH = Descent(steps=150, stiffness=100, sharpness=2000, tolerance=1e-6)
+POLISH = Descent(steps=300, stiffness=100, sharpness=2000, tolerance=1e-6, memory=120)
 
 Standing = tuple[Point, Array]
 """Each draw's best feasible point so far, and whether the draw has finished."""
@@ -79,7 +79,7 @@ def _ranked(task: Task, field: Point, descent: Descent) -> Point:
 
 
 def _repaired(task: Task, point: Point) -> Point:
-    return point | {f: repair(task.scenario, point[f], task.layout[f]) for f in task.moving}
+    return point | {f: clear_of_walls(task.scenario, point[f], task.layout[f]) for f in task.moving}
 
 
 def better(task: Task, old: Point, new: Point) -> Point:

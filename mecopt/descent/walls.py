@@ -6,7 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from mecopt.arrays import Array
+from mecopt.descent.quasi_newton import minimise
+from mecopt.designs.repair import repair
+from mecopt.model.evaluator import least_spacing
 from mecopt.model.scenario import Scenario
+
+# A row of antennas that spans the region exactly has no slack, and is only approached.
+_SPACING_SHORTFALL = 1e-9
 
 
 class Walls:
@@ -39,3 +45,22 @@ class Walls:
         np.subtract.at(by_points, (row, self._first[pair]), push)
         np.add.at(by_points, (row, self._second[pair]), push)
         return value / 2, gradient
+
+
+def clear_of_walls(scenario: Scenario, arrays: Array, fallback: Array) -> Array:
+    """Feasible arrays near `arrays` (..., N, 2). One that stays jammed takes its `fallback`.
+
+    Descent packs antennas into chains from wall to wall, which `repair` cannot push apart pair by
+    pair. Minimising the walls' penalty alone lets such a chain buckle.
+    """
+    cleared = repair(scenario, arrays, np.full(arrays.shape, np.nan))
+    jammed = np.isnan(cleared[..., 0, 0])
+    if jammed.any():
+        points, half = arrays[jammed], scenario.region_wavelengths / 2
+        walls = Walls(scenario, [points.shape[1:]])
+        flat = minimise(walls, points.reshape(len(points), -1), 150, memory=20, tolerance=1e-22)[0]
+        points = flat.reshape(points.shape).clip(-half, half)
+        fits = least_spacing(points) >= scenario.min_spacing_wavelengths * (1 - _SPACING_SHORTFALL)
+        pushed = repair(scenario, points, fallback[jammed])
+        cleared[jammed] = np.where(fits[:, None, None], points, pushed)
+    return cleared

@@ -56,4 +56,4 @@ def _heats(half: Half, starts: int) -> list[Heat]:
             Heat(one_in(6), Descent(60)),
         ]
         breeding = [Heat(one_in(32), Descent(40), children=one_in(6))] * 5
-    return [*opening, *breeding, Heat(one_in(32), Descent(50, stiffness=10, sharpness=100))]
+    return [*opening, *breeding, Heat(one_in(32), Descent(50, stiffness=20, sharpness=100))]

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from mecopt.arrays import Array, hermitian, norm2
+from mecopt.arrays import Array, hermitian
 from mecopt.designs.completion import (
     TINY,
     complete,
@@ -14,6 +14,7 @@ from mecopt.designs.completion import (
     with_best_offload_ratio,
 )
 from mecopt.designs.problem import Problem, Radio
+from mecopt.methods.cm import unit
 from mecopt.methods.fpa import on_lines
 from mecopt.methods.mcp import place_then
 from mecopt.methods.rounds import at_once
@@ -42,7 +43,7 @@ def _in_turns(problem: Problem, radio: Radio, fixed_arrays: tuple[str, ...] = ()
     scenario = problem.scenario
     matrices = problem.scaled.matrices(radio.positions)
     at_relay = np.matvec(matrices.uplink, radio.uplink_beams)[..., None, :]
-    listening = at_relay.conj() / np.sqrt(norm2(at_relay) + TINY)[..., None]
+    listening = unit(at_relay).conj()
     sending = dominant_beams(matrices.backhaul)[..., None, :, None]
     relay = relay_at_limit(sending * listening, at_relay, problem.limits_output)
     combiner = dominant_beams(hermitian(matrices.backhaul))
