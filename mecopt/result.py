@@ -30,8 +30,9 @@ class Result:
     """The PDD's last violation, or None for other methods."""
     history: History | None
     start_positions: Positions
+    """Where the method had the antennas before its first round."""
     start_latency_s: float
-    """Of compact λ/2 grids with matched beams. NaN if the region does not hold them."""
+    """Of the method's design before its first round. NaN if it does not descend on latency."""
     seconds: float
     channel_source: Literal["random", "table", "given"]
     """`options.seed`, `scenario.paths`, or the `channels` argument of `solve`."""

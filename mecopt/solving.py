@@ -7,10 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from mecopt.arrays import take
-from mecopt.designs.completion import complete
 from mecopt.designs.layouts import check_region
 from mecopt.designs.problem import Problem
-from mecopt.designs.start import compact_start
 from mecopt.methods import find_method
 from mecopt.model.channels import Channels
 from mecopt.model.evaluator import score
@@ -18,14 +16,19 @@ from mecopt.model.scenario import Scenario
 from mecopt.outcome import MethodInterrupted, Options, Outcome, Status
 from mecopt.result import Result, SolveInterrupted
 
+NO_STARTING_LATENCY = frozenset({"mcp", "cm", "cm-ma", "tdma", "tdma-ma"})
+"""These follow a formula or seek channel power, so there is no latency that they descend from."""
+
 
 def solve_draw(scenario: Scenario, channels: Channels, method: str, options: Options) -> Result:
     """Solve for `channels`, which have no batch axis."""
     run = find_method(method)
     check_region(scenario, run.in_region)
     problem = Problem.of(scenario, take(channels, None))
-    start = take(complete(problem, compact_start(problem)), 0)
-    at_start = score(scenario, channels, start)
+    # Each method has a start of its own, and returns it if given no rounds.
+    unmoved = run(problem, replace(options, max_rounds=0, progress=None))
+    start = take(unmoved.design, 0)
+    start_latency_s = float(score(scenario, channels, start).latency_s)
     began = time.perf_counter()
 
     def result(batch: Outcome) -> Result:
@@ -42,7 +45,7 @@ def solve_draw(scenario: Scenario, channels: Channels, method: str, options: Opt
             violation=None if outcome.violation is None else float(outcome.violation),
             history=outcome.history,
             start_positions=start.positions,
-            start_latency_s=float(at_start.latency_s) if at_start.feasible else np.nan,
+            start_latency_s=np.nan if method in NO_STARTING_LATENCY else start_latency_s,
             seconds=time.perf_counter() - began,
             channel_source="random" if scenario.paths is None else "table",
         )
@@ -52,11 +55,9 @@ def solve_draw(scenario: Scenario, channels: Channels, method: str, options: Opt
     except MethodInterrupted as interrupt:
         raise SolveInterrupted(result(interrupt.outcome)) from None
     except KeyboardInterrupt:
-        if not at_start.feasible:
-            raise
         # The method had nothing of its own yet, so the start is the best design so far.
         status = np.array([Status.INTERRUPTED], dtype=object)
-        raise SolveInterrupted(result(Outcome(take(start, None), status, np.zeros(1)))) from None
+        raise SolveInterrupted(result(replace(unmoved, status=status))) from None
     return _certified(found)
 
 
