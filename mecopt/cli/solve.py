@@ -13,8 +13,7 @@ from mecopt.api import solve
 from mecopt.cli import options
 from mecopt.cli.reporting import EXIT_INTERRUPTED, stop, tell
 from mecopt.cli.summary import describe_result
-from mecopt.io.files import check_writable
-from mecopt.io.result_file import write_result
+from mecopt.io.result_file import check_result_path, write_result
 from mecopt.methods import METHODS
 from mecopt.outcome import Progress
 from mecopt.result import SolveInterrupted
@@ -43,7 +42,7 @@ def command(
     """
     scenario = options.load_scenario(scenario_file, settings)
     if out is not None:
-        check_writable(out, inputs=(scenario_file, scenario.paths))
+        check_result_path(out, inputs=(scenario_file, scenario.paths))
     interrupted = False
     try:
         with _progress_bar(how["method"]) as progress:

@@ -1,6 +1,7 @@
 """Result files. One holds its scenario and channels, so it stands alone wherever it is moved."""
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 from mecopt.errors import InputError
 from mecopt.io.design_file import decode_design, decode_positions, encode_design
-from mecopt.io.files import PathLike, as_path, naming, write_atomically
+from mecopt.io.files import PathLike, as_path, check_writable, naming, write_atomically
 from mecopt.io.json_data import FORMAT, complex_array, member, read_document, real_array, to_json
 from mecopt.io.loading import check_channels, load_channels
 from mecopt.io.matlab import to_mat
@@ -30,13 +31,20 @@ MAX_STORED_PATHS = 500_000
 """More would make a file too large to read back, so they are left to the table or the seed."""
 
 _OPTIONS = ("backend", "solver", "schedule", "max_rounds", "starts")
+_OTHER_KINDS = (".csv", ".xlsx", ".parquet", ".toml", ".npz", ".pkl", ".png", ".pdf", ".svg")
+
+
+def check_result_path(path: PathLike, inputs: Sequence[PathLike | None] = ()) -> Path:
+    """`check_writable`, and refuse a name that promises another kind of file."""
+    misleading = as_path(path).suffix.lower() in _OTHER_KINDS
+    return check_writable(path, (".json", ".mat") if misleading else (), inputs)
 
 
 def write_result(result: Result, path: PathLike) -> None:
     """Save `result`, whole or not at all: for MATLAB if the name ends in `.mat`, else as JSON."""
     if not isinstance(result, Result):
         raise InputError("write_result takes the result first and the file name second")
-    path = as_path(path)
+    path = check_result_path(path)
     document = encode_result(result, path.parent)
     for_matlab = path.suffix.lower() == ".mat"
     write_atomically(path, to_mat(document) if for_matlab else to_json(document).encode())

@@ -15,6 +15,8 @@ from mecopt.model.scenario import Scenario
 LIMIT_MIB = 1
 
 _QUOTED_PATH = re.compile(r"""^([ \t]*paths[ \t]*=[ \t]*)"([^"\n]*)"(?!")""", re.MULTILINE)
+# Text that was pasted from a web page or a PDF has these between its words.
+_STRING_OR_HARD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u202f]""")
 
 
 def read_scenario(path: PathLike) -> Scenario:
@@ -66,6 +68,7 @@ def _exists(path: Path) -> bool:
 
 
 def _parse(text: str, folder: Path) -> dict[str, Any]:
+    text = _STRING_OR_HARD_SPACE.sub(lambda match: match[1] or " ", text)
     text = _QUOTED_PATH.sub(lambda match: _keep_backslashes(match, folder), text)
     try:
         return tomllib.loads(text)
