@@ -57,3 +57,10 @@ figures-quick: $(VENV)/.base
 .PHONY: benchmark
 benchmark: $(VENV)/.extra-benchmark
 	$(BIN)/python -m validation.benchmark $(ARGS)
+
+# Built afresh each time, since pages are generated from the code and from results/.
+.PHONY: docs
+docs: $(VENV)/.extra-docs
+	rm -rf docs/_build
+	$(BIN)/sphinx-build -M html docs docs/_build --fail-on-warning --quiet
+	@echo "Open docs/_build/html/index.html"
