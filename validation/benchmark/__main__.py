@@ -1,6 +1,7 @@
 """`python -m validation.benchmark`: measure, then redraw the plot and refill the page."""
 
 from importlib.util import find_spec
+from pathlib import Path
 
 import click
 
@@ -16,14 +17,19 @@ from validation.benchmark.stages import QUICK, ROOT, Plan
 )
 @click.option("--only", multiple=True, metavar="STAGE", help="Measure just these stages again.")
 @click.option("--report", is_flag=True, help="Measure nothing: redraw from the saved table.")
-def main(quick: bool, only: tuple[str, ...], report: bool) -> None:
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Write results/ and docs/ in this folder.",
+)
+def main(quick: bool, only: tuple[str, ...], report: bool, out: Path | None) -> None:
     """Run our methods and IPOPT on the same draws and one core. An interrupted run resumes."""
     import pandas as pd
 
     from validation.benchmark.plot import plot
     from validation.benchmark.report import filled, sections
 
-    out = ROOT / "build/benchmark" if quick else ROOT
+    out = out or (ROOT / "build/benchmark" if quick else ROOT)
     table, page = out / "results/benchmark.parquet", out / "docs/benchmark.md"
     if report and only:
         raise click.UsageError("--report measures nothing, so leave out --only")
@@ -40,7 +46,7 @@ def main(quick: bool, only: tuple[str, ...], report: bool) -> None:
         plot(rows, table.with_suffix(".png"))
         text = (ROOT / "docs/benchmark.md").read_text(encoding="utf-8")
         write_atomically(page, filled(text, rows).encode())
-    except InputError as error:
+    except (InputError, OSError) as error:
         raise click.UsageError(str(error)) from None
     click.echo(f"\n{sections(rows)['targets']}\n")
     click.echo(f"Wrote {table}, {table.with_suffix('.png')} and {page}")

@@ -19,10 +19,11 @@ from mecopt.arrays import Array, map_arrays, norm2, take
 from mecopt.designs.completion import complete, join_halves, mmse_combiners, relay_at_limit
 from mecopt.designs.problem import Problem, Radio
 from mecopt.designs.repair import repair_positions
-from mecopt.designs.start import compact_start, matched
+from mecopt.designs.start import matched, roomy_start
 from mecopt.model.channels import Paths
-from mecopt.model.design import ANTENNA_KEYS, FAMILIES, Positions
-from mecopt.model.evaluator import Evaluation, score
+from mecopt.model.design import ANTENNA_KEYS, FAMILIES, Design, Positions
+from mecopt.model.evaluator import score
+from mecopt.model.latency import Times
 from validation.benchmark.nlp import Complex, Program, Real, side_by_side
 
 _LIFTED = ("at_relay", "relay", "through_backhaul")
@@ -53,25 +54,29 @@ class Ipopt:
         )
         return radio, first and second
 
-    def restarts(self, problem: Problem, seed: int = 0) -> Iterator[tuple[Evaluation, bool]]:
-        """After each start, the score of the best uplink joined to the best D2D links so far.
+    def derivative_seconds(self) -> float:
+        """The CPU time that the last `solve` spent in the functions and their derivatives."""
+        return sum(half.derivative_seconds() for half in self._halves)
 
-        The first start is that of our methods, and the others are random layouts. The second
+    def restarts(self, problem: Problem, seed: int = 0) -> Iterator[tuple[Design, bool]]:
+        """After each start, the best uplink joined to the best D2D links so far.
+
+        The first start is that of `pdd`, and the others are random layouts. The second
         value says whether that start converged.
         """
         scenario, rng = problem.scenario, np.random.default_rng(seed)
 
-        def scored(radio: Radio) -> Evaluation:
-            return score(scenario, problem.channels, complete(problem, radio))
+        def times(design: Design) -> Times:
+            return score(scenario, problem.channels, design).whole_task
 
-        first = start = uplink = d2d = compact_start(problem)
-        best, half = scored(first), scenario.region_wavelengths / 2
+        first = start = uplink = d2d = roomy_start(problem)
+        best, half = complete(problem, first), scenario.region_wavelengths / 2
         while True:
             radio, converged = self.solve(problem, start)
-            times = scored(radio).whole_task
-            uplink = radio if times.uplink_s < best.whole_task.uplink_s else uplink
-            d2d = radio if times.d2d_s < best.whole_task.d2d_s else d2d
-            best = scored(join_halves(uplink, d2d))
+            new, old = times(complete(problem, radio)), times(best)
+            uplink = radio if new.uplink_s < old.uplink_s else uplink
+            d2d = radio if new.d2d_s < old.d2d_s else d2d
+            best = complete(problem, join_halves(uplink, d2d))
             yield best, converged
             spread = map_arrays(lambda like: rng.uniform(-half, half, like.shape), first.positions)
             start = matched(problem, repair_positions(scenario, spread, first.positions))

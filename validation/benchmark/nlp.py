@@ -16,8 +16,18 @@ _SETTINGS: dict[str, Any] = {
     "print_time": False,
     "show_eval_warnings": False,
     "oracle_options": {"cse": True},
-    # A tighter tolerance costs IPOPT more in time than it gains in latency.
-    "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-4, "max_iter": 1000},
+    "ipopt": {
+        "print_level": 0,
+        "sb": "yes",
+        "max_iter": 1000,
+        # A tighter tolerance costs IPOPT more in time than it gains in latency.
+        "tol": 1e-4,
+        # The programs are small and well scaled, so these safeguards would only cost time.
+        "mumps_scaling": 0,
+        "mumps_permuting_scaling": 0,
+        "mumps_mem_percent": 50,
+        "fast_step_computation": "yes",
+    },
 }
 
 
@@ -122,3 +132,7 @@ class Program:
             matrix = entries.reshape(symbol.shape, order="F")
             found[whole] = found[whole] + 1j * matrix if part == "im" else matrix
         return found, bool(self._solver.stats()["success"])
+
+    def derivative_seconds(self) -> float:
+        """The CPU time that the last `solve` spent in CasADi's graphs rather than in IPOPT."""
+        return sum(s for name, s in self._solver.stats().items() if name.startswith("t_proc_nlp"))

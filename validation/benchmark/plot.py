@@ -47,7 +47,7 @@ def _draw(axes: Axes, rows: pd.DataFrame) -> None:
     bound_s = mean(single.drop_duplicates("trial"), "reference_s")
     axes.axhline(bound_s, label="lower bound", **line_style(styles[BOUND]))
     axes.set(xscale="log", xlabel="CPU time a draw (s)", ylabel="Mean latency (s)")
-    axes.margins(x=0.12, y=0.08)
+    axes.margins(x=0.18, y=0.08)
     axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(ticker.NullFormatter())

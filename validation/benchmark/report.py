@@ -7,10 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from mecopt.arrays import Array
 from mecopt.errors import InputError
 
 PAPER_EXPONENTS = {"pairs": "1", "antennas": "3", "paths": "2", "draws": "none given"}
 _LINEAR_WITHIN = 0.1
+_EXACT_CASE = "one_pair_exact"
+_CASE_METHODS = {"pdd": "`pdd`", "search": "`search`", "ipopt": "IPOPT, one start", "fpa": "`fpa`"}
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Target:
         return bool({"≤": value <= limit, "<": value < limit, "≥": value >= limit}[self.relation])
 
     def cells(self) -> list[str]:
-        limit = re.sub(r"\.0+\b|(?<=\.\d\d)0\b", "", self.form.format(self.limit))
+        limit = re.sub(r"[\d.]+", lambda n: f"{float(n[0]):g}", self.form.format(self.limit))
         verdict = "yes" if self.met else "**no**"
         return [self.what, self.form.format(self.value), f"{self.relation} {limit}", verdict]
 
@@ -73,10 +76,12 @@ def targets(rows: pd.DataFrame) -> Iterator[Target]:
 
     for method, most_mean, most in (("search", 1.005, 1.02), ("pdd", 1.04, 1.08)):
         found = pick(rows, stage="cases", method=method)
-        over = (found["latency_s"] / found["reference_s"]).to_numpy()
-        what = f"`{method}` over the best known latency, {len(over)} cases"
+        over = _over_best(found[found["case"] != _EXACT_CASE])
+        what = f"`{method}` over the best known latency, {len(over)} multi-pair cases"
         yield Target(f"{what}: mean", over.mean(), "≤", most_mean)
         yield Target(f"{what}: worst", over.max(), "≤", most)
+    exact = _over_best(pick(rows, stage="cases", method="pdd", case=_EXACT_CASE)).mean()
+    yield Target(f"`pdd` over the analytic optimum of `{_EXACT_CASE}`", exact, "≤", 1.001, "{:.4f}")
 
     first, convex = pick(rows, stage="nominal"), pick(rows, stage="backends", case="cvxpy")
     what = "one nominal solve from a cold start"
@@ -89,6 +94,10 @@ def targets(rows: pd.DataFrame) -> Iterator[Target]:
     draws = pick(rows, case="draws")
     what = "exponent of a sweep's time in its draws"
     yield Target(what, exponent(draws, draws["seconds"]), "≤", 1 + _LINEAR_WITHIN, "{:.2f}")
+
+
+def _over_best(rows: pd.DataFrame) -> Array:
+    return (rows["latency_s"] / rows["reference_s"]).to_numpy()
 
 
 def exponent(rows: pd.DataFrame, values: pd.Series) -> float:
@@ -104,6 +113,8 @@ def sections(rows: pd.DataFrame) -> dict[str, str]:
         ),
         "methods": _methods(rows),
         "cases": _cases(rows),
+        "residuals": _residuals(rows),
+        "profile": _profile(rows),
         "backends": _backends(rows),
         "scaling": _scaling(rows),
         "machine": "Measured on: " + "; ".join(rows["machine"].unique()) + ".",
@@ -144,11 +155,38 @@ def _converged(rows: pd.DataFrame) -> int:
 def _cases(rows: pd.DataFrame) -> str:
     body = []
     for case, found in pick(rows, stage="cases").groupby("case"):
-        best_s = mean(found, "reference_s")
-        runs = (pick(found, method=method) for method in ("pdd", "search", "ipopt"))
-        cells = (f"{mean(r, 'latency_s') / best_s:.4f} ({mean(r, 'seconds'):.1f} s)" for r in runs)
-        body.append([f"`{case}`", f"{best_s:.4f}", *cells])
-    return _table(["case", "best known, s", "`pdd`", "`search`", "IPOPT, one start"], body)
+        runs = {method: pick(found, method=method) for method in _CASE_METHODS}
+        cells = [f"{_over_best(r).mean():.4f} ({mean(r, 'seconds'):.1f} s)" for r in runs.values()]
+        best, fixed = (f"{mean(runs[method], 'reference_s'):.4f}" for method in ("pdd", "fpa"))
+        body.append([f"`{case}`", best, *cells[:-1], fixed, cells[-1]])
+    *moving, fpa = _CASE_METHODS.values()
+    return _table(["case", "best known, s", *moving, "best known on fixed lines, s", fpa], body)
+
+
+def _residuals(rows: pd.DataFrame) -> str:
+    body = (
+        [
+            f"`{case}`",
+            *(f"{mean(pick(found, method=m), 'stationarity'):.1e}" for m in _CASE_METHODS),
+        ]
+        for case, found in pick(rows, stage="cases").groupby("case")
+    )
+    return _table(["case", *_CASE_METHODS.values()], body)
+
+
+def _profile(rows: pd.DataFrame) -> str:
+    parts = pick(rows, stage="profile").sort_values("seconds", ascending=False)
+    total = parts["seconds"].sum()
+    body = (
+        [r.case, f"{1e3 * r.seconds:.1f}", f"{r.seconds / total:.0%}"] for r in parts.itertuples()
+    )
+    peer = pick(rows, stage="sweep", method="ipopt")
+    share = mean(peer, "derivatives_s") / mean(peer, "seconds")
+    return (
+        _table(["block", "time a draw, ms", "share"], body)
+        + f"\n\nIPOPT spends {share:.0%} of its time in the functions and their derivatives, which"
+        " CasADi interprets.\nCompiling them to C could save it no more than that."
+    )
 
 
 def _backends(rows: pd.DataFrame) -> str:

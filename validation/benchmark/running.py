@@ -2,6 +2,7 @@
 
 import os
 import platform
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
@@ -12,7 +13,8 @@ from typing import TYPE_CHECKING
 
 from mecopt.errors import InputError
 from mecopt.io import write_atomically
-from validation.benchmark.stages import Plan, Row, stages
+from validation.benchmark.runs import Row
+from validation.benchmark.stages import Plan, stages
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,9 +28,11 @@ COLUMNS: Row = {
     "seconds": nan,
     "latency_s": nan,
     "reference_s": nan,
+    "stationarity": nan,
     "status": "",
     "rounds": nan,
     "compile_s": nan,
+    "derivatives_s": nan,
     "peak_mb": nan,
     "allocated_mb": nan,
     "machine": "",
@@ -39,9 +43,10 @@ _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def measure(plan: Plan, table: Path, only: Sequence[str], say: Callable[[str], None]) -> None:
-    """Measure every stage, or those whose names start with one of `only`, into `table`.
+    """Measure every stage into `table`, or again those whose names start with one of `only`.
 
     Finished stages wait in a file beside `table` until all are done, so that a run can be resumed.
+    An unfinished run is always finished, with or without `only`.
     """
     import pandas as pd  # each stage's process imports this module, and must stay lean
 
@@ -49,27 +54,29 @@ def measure(plan: Plan, table: Path, only: Sequence[str], say: Callable[[str], N
     for start in only:
         if not any(name.startswith(start) for name in every):
             raise InputError(f"no stage starts with '{start}': choose from {', '.join(every)}")
-    wanted = [name for name in every if not only or name.startswith(tuple(only))]
-    if only and not table.exists():
-        raise InputError(f"--only updates {table}, which does not exist: make a whole run first")
 
     unfinished = table.with_suffix(".partial.parquet")
     rows = pd.read_parquet(unfinished).to_dict("records") if unfinished.exists() else []
     if rows:
         say(f"Resuming from {unfinished}. Delete it to start again.")
+    elif only and table.exists():
+        rows = pd.read_parquet(table).to_dict("records")
+    elif only:
+        raise InputError(f"--only updates {table}, which does not exist: make a whole run first")
+    kept = every.keys() - {name for name in every if name.startswith(tuple(only))}
+    rows = [row for row in rows if row["stage"] in kept]
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
-    for name in wanted:
+    for name in every:
         if not any(row["stage"] == name for row in rows):
             say(f"Measuring {name}")
+            began = time.monotonic()
             with ProcessPoolExecutor(1, get_context("spawn")) as process:
                 found = process.submit(_collect, every[name], plan).result()
             rows += [{**COLUMNS, **row, "stage": name, "machine": _machine()} for row in found]
             _save(pd.DataFrame(rows), unfinished)
-    if only:
-        earlier = pd.read_parquet(table)
-        rows += earlier[~earlier["stage"].isin({row["stage"] for row in rows})].to_dict("records")
+            say(f"  took {time.monotonic() - began:.0f} s")
     _save(pd.DataFrame(rows), table)
-    unfinished.unlink()
+    unfinished.unlink(missing_ok=True)
 
 
 def _collect(stage: Callable[[Plan], Iterator[Row]], plan: Plan) -> list[Row]:

@@ -6,7 +6,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,22 +14,17 @@ from typing import Any
 import numpy as np
 
 import mecopt
-from mecopt.arrays import take
+from mecopt.arrays import stack
 from mecopt.certificate import lower_bound
 from mecopt.designs.problem import Problem
 from mecopt.io import load_channels, read_scenario
-from mecopt.methods import find_method
-from mecopt.model.evaluator import Evaluation, score
 from mecopt.model.random_channels import draw_channels
 from mecopt.model.scenario import Scenario
 from mecopt.outcome import Options
+from validation.benchmark.runs import SEED, Row, ours, peer, solved, warm_up
 
 ROOT = Path(__file__).parents[2]
-# No constant of any method was tuned on the draws of this seed.
-SEED = 2024
 _TRACED_ROUNDS = 3
-
-Row = dict[str, Any]
 
 SCALED_KEYS = {
     "pairs": ("pairs",),
@@ -63,7 +58,7 @@ QUICK = Plan(
     ipopt_starts=2,
     search_starts=(8,),
     pdd_rounds=(10,),
-    cases="nominal_*",
+    cases="[no]*",
     factors=(1, 2),
     scaled_draws=2,
     max_rounds=2,
@@ -72,28 +67,28 @@ QUICK = Plan(
 
 def sweep(plan: Plan) -> Iterator[Row]:
     """A sweep of `pdd`, and one IPOPT start on each of the same draws."""
-    _warm_up("pdd")
+    warm_up("pdd")
     began = time.process_time()
     table = mecopt.sweep(methods="pdd", trials=plan.sweep_draws, seed=SEED, jobs=1)
     seconds = (time.process_time() - began) / plan.sweep_draws
     for row in table[["method", "trial", "latency_s", "status", "rounds"]].to_dict("records"):
         yield {**row, "seconds": seconds}
-    peer = _peer(_nominal(0))
+    ipopt = peer(_nominal(0))
     for trial in range(plan.sweep_draws):
-        yield {"trial": trial, **next(peer(_nominal(trial)))}
+        yield {"trial": trial, **next(ipopt(_nominal(trial)))}
 
 
 def single(plan: Plan) -> Iterator[Row]:
     """One draw at a time. The methods alternate, so that a busy machine slows them alike."""
-    _warm_up("pdd", "search")
-    peer = _peer(_nominal(0))
+    warm_up("pdd", "search")
+    ipopt = peer(_nominal(0))
     for trial in range(plan.single_draws):
         problem = _nominal(trial)
-        search = _ours(problem, "search")
-        rows = [search, _ours(problem, "pdd")]
-        rows += [_ours(problem, "search", starts=count) for count in plan.search_starts]
-        rows += [_ours(problem, "pdd", max_rounds=count) for count in plan.pdd_rounds]
-        for row in peer(problem):
+        search = ours(problem, "search")
+        rows = [search, ours(problem, "pdd")]
+        rows += [ours(problem, "search", starts=count) for count in plan.search_starts]
+        rows += [ours(problem, "pdd", max_rounds=count) for count in plan.pdd_rounds]
+        for row in ipopt(problem):
             rows.append(row)
             if row["effort"] >= plan.ipopt_starts and row["seconds"] >= search["seconds"]:
                 break
@@ -102,24 +97,45 @@ def single(plan: Plan) -> Iterator[Row]:
 
 
 def cases(plan: Plan) -> Iterator[Row]:
-    """The multi-pair reference cases, beside the best latency known for each."""
-    _warm_up("pdd", "search")
+    """The reference cases at the default seed, beside the latencies stored with each."""
+    warm_up("pdd", "search", "fpa")
     for path in sorted((ROOT / "tests/cases").glob(f"{plan.cases}.toml")):
         problem = Problem.of(*load_channels(read_scenario(path)))
-        if problem.scenario.pairs > 1:
-            best_s = json.loads(path.with_suffix(".best.json").read_text())["latency_s"]
-            for row in (
-                _ours(problem, "pdd"),
-                _ours(problem, "search"),
-                next(_peer(problem)(problem)),
-            ):
-                yield {"case": path.stem, "reference_s": best_s, **row}
+        stored = json.loads(path.with_suffix(".best.json").read_text(encoding="utf-8"))
+        rows = [ours(problem, method, Options().seed) for method in ("pdd", "search", "fpa")]
+        for row in (*rows, next(peer(problem)(problem))):
+            best_s = stored["fpa_latency_s" if row["method"] == "fpa" else "latency_s"]
+            yield {"case": path.stem, "reference_s": best_s, **row}
+
+
+def profile(plan: Plan) -> Iterator[Row]:
+    """Where `pdd` spends its time on a batch of draws: in each block, and between sweeps."""
+    from mecopt.pdd.blocks import BLOCKS
+    from mecopt.pdd.loop import run_pdd
+
+    spent = dict.fromkeys(BLOCKS, 0.0)
+
+    def timed(name: str, step: Callable[..., None], *arguments: Any) -> None:
+        began = time.process_time()
+        step(*arguments)
+        spent[name] += time.process_time() - began
+
+    blocks = [
+        replace(block, steps={key: partial(timed, name, s) for key, s in block.steps.items()})
+        for name, block in BLOCKS.items()
+    ]
+    draws = stack([_nominal(trial).channels for trial in range(plan.scaled_draws)])
+    began = time.process_time()
+    run_pdd(Problem.of(Scenario(), draws), Options(), blocks)
+    spent["between sweeps"] = time.process_time() - began - sum(spent.values())
+    for name, seconds in spent.items():
+        yield {"method": "pdd", "case": name, "seconds": seconds / plan.scaled_draws}
 
 
 def nominal(plan: Plan) -> Iterator[Row]:
     """What a user's first solve costs, with Python's start, the imports and the certificate."""
     result = mecopt.solve(seed=SEED)
-    yield {**_solved(result), "seconds": time.process_time(), "peak_mb": _peak_mb()}
+    yield {**solved(result), "seconds": time.process_time(), "peak_mb": _peak_mb()}
 
 
 def backends(plan: Plan) -> Iterator[Row]:
@@ -133,7 +149,7 @@ def backends(plan: Plan) -> Iterator[Row]:
         result = mecopt.solve(scenario, backend=backend, max_rounds=plan.max_rounds)
         seconds = time.process_time() - began
         yield {
-            **_solved(result),
+            **solved(result),
             "case": backend,
             "seconds": seconds,
             "compile_s": compile_seconds(),
@@ -148,7 +164,7 @@ def scaled(what: str, factor: int, plan: Plan) -> Iterator[Row]:
         changes["region_wavelengths"] = base.region_wavelengths * np.sqrt(factor)
     trials = factor * plan.scaled_draws if what == "draws" else 1
     run = partial(mecopt.sweep, base.replace(**changes), trials=trials, seed=SEED, jobs=1)
-    mecopt.sweep(trials=1, max_rounds=1)
+    warm_up("pdd")
     began = time.process_time()
     table = run(max_rounds=plan.max_rounds)
     seconds, peak_mb = time.process_time() - began, _peak_mb()
@@ -171,7 +187,7 @@ def scaled(what: str, factor: int, plan: Plan) -> Iterator[Row]:
 def stages(plan: Plan) -> dict[str, Callable[[Plan], Iterator[Row]]]:
     """Every stage by name, in the order in which they run."""
     found: dict[str, Callable[[Plan], Iterator[Row]]]
-    found = {stage.__name__: stage for stage in (nominal, sweep, single, cases)}
+    found = {stage.__name__: stage for stage in (nominal, sweep, single, cases, profile)}
     for what in SCALED_KEYS:
         found |= {f"scaling-{what}-{n}": partial(scaled, what, n) for n in plan.factors}
     return found | {"backends": backends}
@@ -179,60 +195,6 @@ def stages(plan: Plan) -> dict[str, Callable[[Plan], Iterator[Row]]]:
 
 def _nominal(trial: int) -> Problem:
     return Problem.of(Scenario(), draw_channels(Scenario(), SEED, trial))
-
-
-def _warm_up(*methods: str) -> None:
-    """Imports are no part of a method's time, just as IPOPT's graph is no part of its own."""
-    mecopt.sweep(methods=methods, trials=1, max_rounds=1, starts=1)
-
-
-def _ours(problem: Problem, method: str, **effort: Any) -> Row:
-    began = time.process_time()
-    outcome = find_method(method)(take(problem, None), Options(seed=SEED, **effort))
-    evaluation = score(problem.scenario, problem.channels, take(outcome.design, 0))
-    return {
-        "method": method,
-        "effort": sum(effort.values()),
-        "seconds": time.process_time() - began,
-        "latency_s": _latency(evaluation),
-        "status": str(outcome.status[0]),
-        "rounds": int(outcome.rounds[0]),
-    }
-
-
-def _peer(shape: Problem) -> Callable[[Problem], Iterator[Row]]:
-    """Build IPOPT's graphs, and return a function that yields a row after each start."""
-    from validation.benchmark.ipopt import Ipopt  # CasADi would count in other stages' memory
-
-    ipopt = Ipopt(shape)
-
-    def rows(problem: Problem) -> Iterator[Row]:
-        began = time.process_time()
-        for starts, (evaluation, converged) in enumerate(ipopt.restarts(problem, SEED), 1):
-            yield {
-                "method": "ipopt",
-                "effort": starts,
-                "seconds": time.process_time() - began,
-                "latency_s": _latency(evaluation),
-                "status": "converged" if converged else "not converged",
-            }
-
-    return rows
-
-
-def _solved(result: mecopt.Result) -> Row:
-    return {
-        "method": result.method,
-        "latency_s": _latency(result.evaluation),
-        "status": str(result.status),
-        "rounds": result.rounds,
-    }
-
-
-def _latency(evaluation: Evaluation) -> float:
-    if not evaluation.feasible:
-        raise RuntimeError(f"a design breaks a constraint: {evaluation.violations}")
-    return float(evaluation.latency_s)
 
 
 def _peak_mb() -> float:
