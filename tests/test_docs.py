@@ -68,6 +68,7 @@ def test_a_formula_is_typeset(plain, typeset):
 
 
 def test_prose_is_not_taken_for_markup():
+    assert prose("B of relay_rx") == "B of relay_rx"
     assert prose("|z*| - η0 in `t_u`, t_u") == r"\|z\*\| − η<sub>0</sub> in `t_u`, t<sub>u</sub>"
 
 

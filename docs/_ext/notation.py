@@ -24,7 +24,8 @@ _SYMBOLS = {
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻ᴴᵀ", "0123456789-HT")
 _OPERATORS = ("Re", "Im", "arg", "conj", "cos", "diag", "exp", "ln", "log", "max", "min", "sin")
 _LETTER = "A-Za-zα-ω"
-_INDEX = rf"_(?:\{{(?P<long>[^}}]+)\}}|(?P<short>[{_LETTER}]{{1,2}})(?![{_LETTER}]))"
+# The families `relay_rx` and the like are names.
+_INDEX = rf"_(?![rt]x)(?:\{{(?P<long>[^}}]+)\}}|(?P<short>[{_LETTER}]{{1,2}})(?![{_LETTER}]))"
 _TOKEN = re.compile(
     rf"(?P<operator>(?:{'|'.join(_OPERATORS)})(?![a-z])(?P<base>2)?)"
     r"|(?P<phrase> (?:and|else|for|if|otherwise|where|with) )"
