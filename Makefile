@@ -64,3 +64,8 @@ docs: $(VENV)/.extra-docs
 	rm -rf docs/_build
 	$(BIN)/sphinx-build -M html docs docs/_build --fail-on-warning --quiet
 	@echo "Open docs/_build/html/index.html"
+
+# Every closed form against the solvers: see docs/validation.md. ARGS=--help lists the options.
+.PHONY: validate
+validate: $(VENV)/.base
+	$(BIN)/python -m validation $(ARGS)
