@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -66,6 +67,22 @@ def abs2(array: Array) -> Array:
 def norm2(vectors: Array) -> Array:
     """The squared norm along the last axis."""
     return np.vecdot(vectors, vectors).real
+
+
+def phasor(angle: Array) -> Array:
+    """exp(j·angle), from the tangent of half the angle: as exact as `np.exp`, and much faster."""
+    tangent = np.tan(angle / 2)
+    scale = 2 / (1 + tangent * tangent)
+    result = np.empty(tangent.shape, dtype=complex)
+    result.real, result.imag = scale - 1, scale * tangent
+    return result
+
+
+@cache
+def index_pairs(count: int) -> tuple[Array, Array]:
+    """Every m < n below `count`, as two arrays."""
+    first, second = np.triu_indices(count, k=1)
+    return first, second
 
 
 def hermitian(matrices: Array) -> Array:

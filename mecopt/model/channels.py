@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mecopt.arrays import Array
+from mecopt.arrays import Array, phasor
 from mecopt.model.design import Positions
 
 
@@ -75,7 +75,7 @@ class Channels:
 
 def field_response(directions: Array, positions: Array) -> Array:
     """A[l, n] = exp(j2π u_l · x_n) for directions (..., L, 2) and positions (..., N, 2)."""
-    return np.exp(2j * np.pi * (directions @ positions.mT))
+    return phasor(2 * np.pi * (directions @ positions.mT))
 
 
 def direction(zenith: Array, azimuth: Array) -> Array:

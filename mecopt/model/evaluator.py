@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mecopt.arrays import Array, norm2
+from mecopt.arrays import Array, index_pairs, norm2
 from mecopt.errors import InputError
 from mecopt.model.channels import Channels
 from mecopt.model.design import FAMILIES, Design, family_shape
@@ -96,8 +96,8 @@ def check_shapes(scenario: Scenario, design: Design, batch: tuple[int, ...] = ()
 
 def least_spacing(positions: Array) -> Array:
     """The smallest distance between two antennas of each array (..., N, 2); infinite if N = 1."""
-    first, second = np.triu_indices(positions.shape[-2], k=1)
-    gaps = norm2(positions[..., first, :] - positions[..., second, :])
+    first, second = index_pairs(positions.shape[-2])
+    gaps = norm2(positions.take(first, axis=-2) - positions.take(second, axis=-2))
     return np.sqrt(gaps.min(axis=-1, initial=np.inf))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mecopt.arrays import Array
+from mecopt.arrays import Array, index_pairs
 from mecopt.model.channels import field_response
 from mecopt.pdd.state import (
     COMPUTE_BASE,
@@ -13,7 +13,6 @@ from mecopt.pdd.state import (
     Constants,
     Equalities,
     Variables,
-    antenna_pairs,
 )
 
 
@@ -54,7 +53,7 @@ def by_user(x: Variables, family: str) -> Array:
 
 def offsets(positions: Array) -> Array:
     """x_m - x_n for each m < n."""
-    first, second = antenna_pairs(positions.shape[-2])
+    first, second = index_pairs(positions.shape[-2])
     return positions.take(first, axis=-2) - positions.take(second, axis=-2)
 
 

@@ -18,7 +18,9 @@ from mecopt.pdd.schedule import SCHEDULES, Schedule
 VIOLATION_TOLERANCE = 1e-3
 """The paper's ε1."""
 CHANGE_TOLERANCE = 3e-4
+"""On the relative change of the recovered a and d in a round."""
 SLOPE_TOLERANCE = 1e-3
+"""On that change over κ and the sweeps of a round, which measures the objective's slope."""
 
 
 def run_pdd(problem: Problem, options: Options, blocks: Sequence[Block[Any]]) -> Outcome:

@@ -25,6 +25,11 @@ class Recovered:
         design = complete(problem, radio)
         return cls(radio, design, score(problem.scenario, problem.channels, design))
 
+    @property
+    def link_times(self) -> Array:
+        """a and d, (draws, 2)."""
+        return np.stack([self.scored.whole_task.uplink_s, self.scored.whole_task.d2d_s], axis=-1)
+
 
 def recover(problem: Problem, iterate: Radio, last: Radio) -> Recovered:
     """Make `iterate` feasible. An array that cannot be repaired stays where it was in `last`."""

@@ -9,20 +9,21 @@ import numpy as np
 from mecopt.arrays import Array, choose, map_arrays
 from mecopt.designs.problem import Problem
 from mecopt.designs.start import roomy_start
-from mecopt.model.evaluator import Evaluation
 from mecopt.outcome import Options
 from mecopt.pdd.block import Block
 from mecopt.pdd.consistent import consistent_variables, radio_of
 from mecopt.pdd.equalities import residuals
 from mecopt.pdd.recovery import Best, Recovered, all_finite, recover
 from mecopt.pdd.schedule import Schedule, dual_step, end_round, extrapolate, reweigh, violation
-from mecopt.pdd.state import Constants, State, Variables
+from mecopt.pdd.state import UPLINK, Constants, State, Variables
 from mecopt.pdd.sweep import sweep
 from mecopt.pdd.weights import prices, weights_at
 
 # A draw whose a or d grows to this many times its best has collapsed: κ was too large for it.
 _COLLAPSE = 3.0
 _RESTART_SHRINK = 0.6
+# A link whose time grows by this factor in a round has overshot, and loses its momentum.
+_OVERSHOOT = 1.01
 
 
 @dataclass
@@ -32,6 +33,8 @@ class Run:
     state: State
     previous: Variables
     """The variables one round earlier."""
+    gaining: Array
+    """Whether the uplink, and the D2D links, did not overshoot in the last round, (draws, 2)."""
     recovered: Recovered
     best: Best
     violation: Array
@@ -46,7 +49,8 @@ def begin(problem: Problem, schedule: Schedule) -> Run:
     draws = len(start.design.offload_ratio)
     state = _consistent_state(Constants.of(problem), start, np.full(draws, schedule.first_penalty))
     x, zero = state.variables, np.zeros(draws)
-    return Run(state, x, start, Best.of(start), violation=zero, change=zero, finite=all_finite(x))
+    gaining = np.ones((draws, 2), dtype=bool)
+    return Run(state, x, gaining, start, Best.of(start), zero, zero, finite=all_finite(x))
 
 
 def play_round(
@@ -54,7 +58,8 @@ def play_round(
 ) -> None:
     """Advance `run` by round `number`, counted from 1."""
     state, constants = run.state, run.state.constants
-    ahead = extrapolate(state.variables, run.previous, schedule.phase(number).momentum)
+    momentum = schedule.phase(number).momentum * run.gaining
+    ahead = extrapolate(state.variables, run.previous, momentum)
     run.previous, state.variables = state.variables, ahead
     for _ in range(schedule.sweeps):
         sweep(state, blocks, options.backend, options.solver)
@@ -67,7 +72,11 @@ def play_round(
     run.finite = np.isfinite(run.violation)
     iterate = choose(run.finite, radio_of(constants, state.variables), run.recovered.radio)
     found = recover(constants.problem, iterate, run.recovered.radio)
-    run.change = np.maximum(run.change / 2, _change(run.recovered.scored, found.scored))
+    old, new = run.recovered.link_times, found.link_times
+    run.gaining = new <= _OVERSHOOT * old
+    # A change in d counts for less where d is the shorter time.
+    change = (np.abs(new - old) / np.maximum(new, new[:, [UPLINK]])).sum(axis=-1)
+    run.change = np.maximum(run.change / 2, change)
     # A user's own block may hold a constraint that the start does not meet.
     forget_start = number == 1 and options.blocks is not None
     run.recovered, run.best = found, Best.of(found) if forget_start else run.best.improved_by(found)
@@ -96,10 +105,3 @@ def _restart_collapsed(run: Run) -> None:
         fresh = _consistent_state(constants, best, _RESTART_SHRINK * run.state.penalty)
         run.state = choose(collapsed, fresh, run.state)
         run.previous = choose(collapsed, fresh.variables, run.previous)
-
-
-def _change(before: Evaluation, after: Evaluation) -> Array:
-    """The relative change in a plus that in d, which counts less where d is the shorter."""
-    old, new = before.whole_task, after.whole_task
-    uplink = np.abs(new.uplink_s - old.uplink_s) / new.uplink_s
-    return uplink + np.abs(new.d2d_s - old.d2d_s) / np.maximum(new.d2d_s, new.uplink_s)

@@ -5,17 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from mecopt.arrays import Array, abs2, expand, leaves, map_arrays
-from mecopt.pdd.state import Equalities, State, Variables
+from mecopt.model.design import D2D_FAMILIES
+from mecopt.pdd.state import D2D, UPLINK, Equalities, State, Variables
 
 # The paper lowers its threshold on the violation by this factor every round.
 _THRESHOLD_DECAY = 0.7
 # How far, in log, the weights move towards those of the present design after each round.
 _REWEIGHING = 0.4
-# The scalar chain is left out: its linearisation points must stay positive.
-_EXTRAPOLATED = (
-    *("antennas", "w", "w_hat", "mu", "mu_tilde", "f", "f_tilde", "q", "v", "v_tilde", "u_tilde"),
-    *("u", "w_tilde", "w_bar", "omega", "omega_tilde"),
-)
+# The signal chains. The scalar chain is left out: its linearisation points must stay positive.
+_EXTRAPOLATED = {
+    UPLINK: (
+        *("w", "w_hat", "mu", "mu_tilde", "f", "f_tilde"),
+        *("q", "v", "v_tilde", "u_tilde", "u"),
+    ),
+    D2D: ("w_tilde", "w_bar", "omega", "omega_tilde"),
+}
 
 
 @dataclass(frozen=True)
@@ -49,13 +53,13 @@ class Schedule:
 
 SCHEDULES = {
     "default": Schedule(
-        first_penalty=1.5,
+        first_penalty=1.3,
         sweeps=5,
         either_or=False,
-        early=Phase(shrink=0.99, momentum=0.85),
-        early_rounds=28,
-        late=Phase(shrink=0.88, momentum=0.3),
-        max_rounds=150,
+        early=Phase(shrink=0.99, momentum=0.9),
+        early_rounds=20,
+        late=Phase(shrink=0.88, momentum=0.2),
+        max_rounds=120,
     ),
     "paper": Schedule(
         first_penalty=2.0,
@@ -104,10 +108,18 @@ def reweigh(state: State, weights: Equalities, price: Array) -> None:
     state.price = state.price * (price / state.price) ** _REWEIGHING
 
 
-def extrapolate(now: Variables, before: Variables, momentum: float) -> Variables:
-    """A copy of `now`, carried on in the direction that it came from `before`."""
+def extrapolate(now: Variables, before: Variables, momentum: Array) -> Variables:
+    """A copy of `now`, carried on in the direction that it came from `before`.
+
+    `momentum` is (draws, 2): the uplink's, then that of the D2D links.
+    """
+
+    def moving(x: Variables, link: int) -> list[Array]:
+        arrays = {f: a for f, a in x.antennas.items() if (f in D2D_FAMILIES) == (link == D2D)}
+        return leaves(arrays) + [getattr(x, name) for name in _EXTRAPOLATED[link]]
+
     ahead = map_arrays(np.copy, now)
-    for name in _EXTRAPOLATED:
-        for x, old in zip(leaves(getattr(ahead, name)), leaves(getattr(before, name)), strict=True):
-            x += momentum * (x - old)
+    for link in (UPLINK, D2D):
+        for new, old in zip(moving(ahead, link), moving(before, link), strict=True):
+            new += expand(momentum[:, link], new.ndim) * (new - old)
     return ahead

@@ -12,7 +12,6 @@ on ρ, so adding them to the objective leaves the least latency as it is.
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -204,10 +203,3 @@ class State:
     """The objective's coefficient on each total, (4,)."""
     penalty: Array
     """κ, ()."""
-
-
-@cache
-def antenna_pairs(count: int) -> tuple[Array, Array]:
-    """The indices m < n that `Antennas.offsets` runs over."""
-    first, second = np.triu_indices(count, k=1)
-    return first, second

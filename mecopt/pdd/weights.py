@@ -6,7 +6,6 @@ which is also the size of its multiplier. A weight far below its multiplier lets
 oscillate, and one far above it only slows them, so this keeps one schedule good at any SNR.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,40 +13,12 @@ import numpy as np
 from mecopt.arrays import Array, norm2
 from mecopt.pdd.state import D2D, UPLINK, Constants, Equalities, Variables
 
-
-@dataclass(frozen=True)
-class Factors:
-    """The constant factors, tuned on random draws of several scenarios."""
-
-    w: float = 1.0
-    mu: float = 2.0
-    mu_tilde: float = 1.0
-    f_tilde: float = 1.0
-    v: float = 1.0
-    v_tilde: float = 1.0
-    u_tilde: float = 1.0
-    u: float = 0.6
-    ue_uplink: float = 0.4
-    relay_rx: float = 0.4
-    relay_tx: float = 0.4
-    bs: float = 0.4
-    uplink_sinr: float = 0.1
-    offsets: float = 1.0
-    scalars: float = 0.7
-    w_tilde: float = 1.0
-    omega: float = 2.0
-    omega_tilde: float = 1.0
-    d2d_tx: float = 0.4
-    d2d_rx: float = 0.4
-    d2d_sinr: float = 0.1
-    leak: float = 1.0
-    leak_reach: float = 0.1
-    leak_omega_tilde: float = 2.0
-    up_paths: float = 1.65
-    d2d_paths: float = 1.65
-
-
-FACTORS = Factors()
+# The constant factors, tuned on random draws of several scenarios. Any other is 1.
+_PATH = 2.0  # μ and ω
+_GAIN = 0.6  # u
+_RESPONSE = 0.4  # B
+_SINR = 0.1  # the copies of η
+_SCALAR = 1.2  # the other scalar copies
 
 # Keeps the weight of a padded path, a missing link or an idle transfer above zero.
 _FLOOR = 1e-4
@@ -74,22 +45,21 @@ def weights_at(constants: Constants, x: Variables) -> Equalities:
     uplink, uplink_paths = _uplink(constants, x, on_sinr[:, UPLINK, :, None])
     d2d, d2d_paths = _d2d(constants, x, on_sinr[:, D2D, :, None])
     response = {
-        family: getattr(FACTORS, family) / x.antennas[family].positions.shape[-2] * force[..., None]
+        family: _RESPONSE / x.antennas[family].positions.shape[-2] * force[..., None]
         for family, force in (uplink_paths | d2d_paths).items()
     }
-    scalar = FACTORS.scalars
     return Equalities(
         response=response,
         offsets={f: _offsets(constants, x.antennas[f].offsets, response[f]) for f in response},
         **uplink,
         **d2d,
-        sinr_copy=np.array([[FACTORS.uplink_sinr], [FACTORS.d2d_sinr]]) * on_sinr / x.sinr**2,
-        rate_copy=scalar * on_time / x.rate_copy**2,
-        share_copy=scalar * on_time / x.share_copy**2,
-        time_copy=scalar * on_time / x.time**2,
-        total_copy=scalar * on_total[..., None] / limits / x.total_copy**2,
-        compute_share=scalar * on_total[:, :2] / x.compute_share**2,
-        compute_total=scalar * on_total[:, :2] / x.compute_total**2,
+        sinr_copy=_SINR * on_sinr / x.sinr**2,
+        rate_copy=_SCALAR * on_time / x.rate_copy**2,
+        share_copy=_SCALAR * on_time / x.share_copy**2,
+        time_copy=_SCALAR * on_time / x.time**2,
+        total_copy=_SCALAR * on_total[..., None] / limits / x.total_copy**2,
+        compute_share=_SCALAR * on_total[:, :2] / x.compute_share**2,
+        compute_total=_SCALAR * on_total[:, :2] / x.compute_total**2,
     )
 
 
@@ -99,16 +69,16 @@ def _uplink(
     """The weights of the uplink's signal chains, and the force on each path of its families."""
     paths = constants.problem.scaled
     on_relay = force.sum(axis=1, keepdims=True)
-    on_path = force * _path_shares(paths.uplink.gain, FACTORS.up_paths)
-    on_backhaul = on_relay * _path_shares(paths.backhaul.gain, FACTORS.up_paths)[:, None]
+    on_path = force * _path_shares(paths.uplink.gain)
+    on_backhaul = on_relay * _path_shares(paths.backhaul.gain)[:, None]
     weights = {
-        "w": FACTORS.w * force,
-        "mu": FACTORS.mu * on_path / x.w.shape[-1],
-        "f_tilde": FACTORS.f_tilde * on_relay,
-        "u": FACTORS.u * force,
+        "w": force,
+        "mu": _PATH * on_path / x.w.shape[-1],
+        "f_tilde": on_relay,
+        "u": _GAIN * force,
     }
     for name in ("mu_tilde", "v", "v_tilde", "u_tilde"):
-        weights[name] = getattr(FACTORS, name) * force / norm2(getattr(x, name))[..., None]
+        weights[name] = force / norm2(getattr(x, name))[..., None]
     return weights, {
         "ue_uplink": on_path,
         "relay_rx": on_path.reshape(len(force), 1, -1),
@@ -129,14 +99,14 @@ def _d2d(
     # An interferer in a null leaks little but could deliver far more, so it pulls hard: the force
     # is the leak's amplitude times the possible one, over the interference and noise.
     possible = antennas**2 * norm2(gain) + _FLOOR
-    leak = FACTORS.leak * np.sqrt(received * possible) / unwanted
-    on_link = force * np.where(wanted, 1, leak + FACTORS.leak_reach * np.sqrt(possible / unwanted))
-    on_path = on_link[..., None] * _path_shares(gain, FACTORS.d2d_paths)
-    size = np.where(wanted, received, possible / FACTORS.leak_omega_tilde)
+    leak = np.sqrt(received * possible) / unwanted
+    on_link = force * np.where(wanted, 1, leak + 0.1 * np.sqrt(possible / unwanted))
+    on_path = on_link[..., None] * _path_shares(gain)
+    size = np.where(wanted, received, possible / 2)
     weights = {
-        "w_tilde": FACTORS.w_tilde * force,
-        "omega": FACTORS.omega * on_path / antennas,
-        "omega_tilde": (FACTORS.omega_tilde * on_link / size)[..., None],
+        "w_tilde": force,
+        "omega": _PATH * on_path / antennas,
+        "omega_tilde": (on_link / size)[..., None],
     }
     return weights, {
         "d2d_tx": on_path.swapaxes(1, 2).reshape(draws, users, -1),
@@ -144,9 +114,9 @@ def _d2d(
     }
 
 
-def _path_shares(gain: Array, e: float) -> Array:
+def _path_shares(gain: Array) -> Array:
     """Each path's share of its link's force: strong paths take more."""
-    strength = np.abs(gain) ** abs(np.log(e)) * (gain != 0)
+    strength = np.sqrt(np.abs(gain))
     strength = strength / np.maximum(strength.max(axis=-1, keepdims=True), 1e-300) + _FLOOR
     return strength / strength.sum(axis=-1, keepdims=True)
 
@@ -155,4 +125,4 @@ def _offsets(constants: Constants, offsets: Array, response: Array) -> Array:
     """Antennas far apart get little weight, which would only hold them back."""
     room = np.sqrt(norm2(offsets)) - constants.problem.scenario.min_spacing_wavelengths
     nearness = 0.1 + np.exp(-4 * np.maximum(room, 0))
-    return FACTORS.offsets * response.sum(axis=-2, keepdims=True) * nearness[..., None]
+    return response.sum(axis=-2, keepdims=True) * nearness[..., None]

@@ -22,12 +22,12 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 
-from mecopt.arrays import Array, norm2
+from mecopt.arrays import Array, norm2, phasor
 from mecopt.model.design import FAMILIES
 from mecopt.pdd.atoms import misfit, row_products, rows
 from mecopt.pdd.block import Answer, Block, Model, Solve
 from mecopt.pdd.equalities import offsets
-from mecopt.pdd.state import State, antenna_pairs
+from mecopt.pdd.state import State
 
 # A slight pull to the present position, for a lone antenna whose paths leave a direction free.
 _PROXIMAL = 1e-2
@@ -67,8 +67,11 @@ def problem(
 
 
 def parameters(data: Data) -> dict[str, Array]:
-    curvature = (data.weight @ norm2(data.wavevector)[..., None]) + data.pull[..., None]
-    scale, pull = np.sqrt(data.weight / curvature), np.sqrt(data.pull[..., None] / curvature)
+    # Each cost is scaled to 1 at s = 0, unless a hundredth of a wavelength would cost more.
+    curvature = (data.weight @ norm2(data.wavevector)[..., None])[..., 0] + data.pull
+    at_zero = np.vecdot(data.weight, data.phase**2) + data.pull * norm2(data.rest)
+    unit = np.maximum(at_zero, curvature * 0.01**2)[..., None]
+    scale, pull = np.sqrt(data.weight / unit), np.sqrt(data.pull[..., None] / unit)
     return {
         "wavevector": rows(scale[..., None] * data.wavevector[:, None]),
         "phase": rows(scale * data.phase),
@@ -115,25 +118,21 @@ def update(family: str, state: State, solve: Solve) -> None:
     z = (arrays.response + state.duals.response[family]).mT
     phase = arrays.positions @ wavevector.mT - np.arctan2(z.imag, z.real)
     phase -= 2 * np.pi * np.rint(phase / (2 * np.pi))
-    sinc = np.divide(np.sin(phase), phase, out=np.ones_like(phase), where=phase != 0)
+    sinc = np.divide(phasor(phase).imag, phase, out=np.ones_like(phase), where=phase != 0)
     path_weight = state.weights.response[family].mT
 
-    # Entry [m, n] holds the weight of the offset x_m - x_n, then its weighted residual.
-    count = arrays.positions.shape[-2]
-    first, second = antenna_pairs(count)
+    # Entry [m, i] is 1 if offset i is x_m - x_n, and -1 if it is x_n - x_m.
+    sign = offsets(np.eye(arrays.positions.shape[-2])).T
     pair_weight = state.weights.offsets[family]
     residual = arrays.offsets - offsets(arrays.positions) + state.duals.offsets[family]
-    table = np.zeros((*arrays.positions.shape[:-1], count, 3))
-    table[..., first, second, :] = np.concatenate([pair_weight, pair_weight * residual], axis=-1)
-    as_first, as_second = table.sum(axis=-2), table.sum(axis=-3)
-    pull = 2 * (as_first + as_second)[..., 0] + _PROXIMAL * path_weight.sum(axis=-1)
+    pull = 2 * (np.abs(sign) @ pair_weight)[..., 0] + _PROXIMAL * path_weight.sum(axis=-1)
 
     data = Data(
         wavevector=wavevector,
         phase=phase,
         weight=path_weight * np.abs(z) * np.maximum(sinc, 0),
         pull=pull,
-        rest=(as_first - as_second)[..., 1:] / pull[..., None],
+        rest=sign @ (pair_weight * residual) / pull[..., None],
         low=-half - arrays.positions,
         high=half - arrays.positions,
     )
