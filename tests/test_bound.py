@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 from reference import ALL_CASES, MULTI_PAIR_CASES, load_case
 
+import mecopt
 from mecopt.arrays import norm2, stack, take
-from mecopt.certificate import lower_bound, prices, whole_task_bounds
+from mecopt.certificate import certify, lower_bound, prices, whole_task_bounds
 from mecopt.certificate.bound import least_latency
 from mecopt.certificate.limits import UplinkLimits
 from mecopt.designs.completion import complete
@@ -19,6 +20,7 @@ from mecopt.designs.layouts import place
 from mecopt.designs.problem import Problem
 from mecopt.designs.start import compact_start, matched
 from mecopt.errors import InputError
+from mecopt.methods import METHODS
 from mecopt.model.channels import Channels, Paths
 from mecopt.model.evaluator import score
 from mecopt.model.latency import with_computing
@@ -76,6 +78,39 @@ def test_no_design_falls_below_the_bound(model):
         assert 0 < bounds.uplink_s <= found.whole_task.uplink_s.min(), scenario
         assert bounds.d2d_s <= found.whole_task.d2d_s.min(), scenario
         assert least_latency(bounds) <= found.latency_s.min(), scenario
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_method_falls_below_the_bounds_that_cover_it(method):
+    # The fixed lines are longer than the region, and one stream makes taking turns pay.
+    model = MODELS[list(METHODS).index(method) % len(MODELS)]
+    scenario = Scenario(pairs=3, backhaul_paths=1, bs_antennas=4, region_wavelengths=1, **model)
+    result = mecopt.solve(scenario, method=method, starts=2, max_rounds=10)
+    either = lower_bound(scenario, result.channels, in_turns=True)
+    assert result.evaluation.feasible
+    assert either <= result.certificate.lower_bound_s <= result.evaluation.latency_s
+
+
+@pytest.mark.parametrize("model", MODELS, ids=str)
+def test_no_optimised_design_falls_below_the_bound(model):
+    rng, gaps = np.random.default_rng(4), []
+    for seed in range(4):
+        scenario = random_scenario(rng, model).replace(pairs=2 + seed)
+        gaps.append(mecopt.solve(scenario, method="search", starts=2, seed=seed).certificate.gap)
+    assert min(gaps) >= 0
+    assert min(gaps) < 0.05  # a design far above the bound would prove little
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("model", MODELS, ids=str)
+@pytest.mark.parametrize("snr_db", [-300, -100, 100, 300])
+@pytest.mark.parametrize("noise_dbm", [-300, 300])
+def test_extreme_scales_keep_a_true_certificate(model, snr_db, noise_dbm):
+    scenario = Scenario(pairs=5, snr_db=snr_db, noise_dbm=noise_dbm, **model)
+    channels = draw_channels(scenario)
+    certificate = certify(scenario, channels, mecopt.complete_design(scenario, channels))
+    assert 0 < certificate.lower_bound_s < np.inf
+    assert certificate.gap >= 0
 
 
 def orthogonal_streams(scenario, gain):

@@ -67,6 +67,23 @@ def test_gradients_match_the_evaluator(build, link, gain_db):
         assert np.vdot(half.gradient(weights)[name], step).real == pytest.approx(slope, rel=1e-5)
 
 
+def test_the_residual_is_the_percentage_that_the_best_step_saves():
+    # One antenna a device, and only one of them free: its best step is a corner of the box.
+    scenario, channels, _ = load_case("one_pair_exact")
+    design = complete_design(scenario, channels)
+    fixed = tuple(family for family in FAMILIES if family != "bs")
+
+    def latency_s(step):
+        positions = replace(design.positions, bs=design.positions.bs + step)
+        moved = complete_design(scenario, channels, positions=positions)
+        return score(scenario, channels, moved).latency_s
+
+    least_s = min(latency_s([x, y]) for x in (-0.01, 0.01) for y in (-0.01, 0.01))
+    residual = stationarity(scenario, channels, replace(design, fixed_arrays=fixed))
+    assert residual > 0.01
+    assert residual == pytest.approx(100 * (1 - least_s / latency_s(0)), rel=0.1)
+
+
 def test_a_poor_ratio_combiner_or_relay_scale_counts():
     scenario, channels, best = best_design("nominal_a")
     for design in (

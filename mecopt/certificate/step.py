@@ -28,7 +28,7 @@ def best_step_factor(scenario: Scenario, half: Half, fixed_arrays: Collection[st
     times = 1 / np.log1p(half.sinr)
     by_sinr = -times / (1 + half.sinr)  # of each log time
     if scenario.aggregate == "sum":
-        weights, leads = [by_sinr * times / times.sum()], np.zeros(1)
+        weights, leads = [by_sinr * (times / times.sum())], np.zeros(1)
     else:
         weights, leads = list(np.diag(by_sinr)), np.log(times.max() / times)
     gradients = map(half.gradient, weights)
