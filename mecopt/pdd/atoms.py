@@ -41,5 +41,10 @@ def rows(array: Array) -> Array:
 
 
 def root_weights(weight: Array) -> Array:
-    """√weight, with the largest of each row 1. Scaling a copy's cost leaves its argmin alone."""
-    return np.sqrt(weight / weight.max(axis=-1, keepdims=True))
+    """√weight, scaled so that the largest and least of each row have the product 1.
+
+    Scaling a copy's cost leaves its argmin alone. A solver's tolerances are in part absolute, so
+    it loses accuracy on a term of tiny weight just as it does beside a huge one.
+    """
+    middle = np.sqrt(weight.max(axis=-1, keepdims=True) * weight.min(axis=-1, keepdims=True))
+    return np.sqrt(weight / middle)

@@ -49,8 +49,8 @@ def measure(terms_at: Callable[..., Terms], answer: Answer, reference: Answer) -
     """Judge `answer`. Only the objective and argmin errors compare it with `reference`.
 
     A copy's unit of length is the norm of its answer, and its unit of cost is the larger of the
-    costs at the answer and at the origin, since the least cost is often zero. A unit that is itself
-    zero is replaced by 1.
+    costs at the answer and at the origin, since the least cost is often zero. Where the answer is
+    shorter than `least_size`, or zero, a point at that distance, or at 1, serves as well.
     """
     if not all(np.isfinite(part).all() for part in answer):
         return Errors(np.inf, np.inf, np.inf, np.inf)
@@ -67,9 +67,12 @@ def measure(terms_at: Callable[..., Terms], answer: Answer, reference: Answer) -
             return np.column_stack([np.reshape(part, (copies, -1)) for part in parts])
 
         y = to_real(reference, like, copies)
-        at_x, at_origin = values(x), np.nan_to_num(values(0 * x)[:, 0], posinf=0, neginf=0)
-        length = _unit(np.maximum(np.linalg.norm(x, axis=1), here.least_size))
-        cost = _unit(np.maximum(np.abs(at_x[:, 0]), np.abs(at_origin)))
+        norm = np.linalg.norm(x, axis=1)
+        length = _unit(np.maximum(norm, here.least_size))
+        aside = np.where(norm < length, length, 0)[:, None] * np.ones_like(x) / np.sqrt(x.shape[1])
+        at_x = values(x)
+        costs = np.abs([at_x[:, 0], values(0 * x)[:, 0], values(aside)[:, 0]])
+        cost = _unit(np.nan_to_num(costs, posinf=0).max(axis=0))
 
         # The copies are independent, so one move serves all of them.
         moves = _STEP * length[:, None] * np.eye(x.shape[1])[:, None]

@@ -53,6 +53,9 @@ def problem(
 def parameters(data: Data) -> dict[str, Array]:
     unit = 1 + data.sinr
     sinr, rate = root_weights(np.column_stack([data.sinr_weight * unit**2, data.rate_weight])).T
+    # A weak link's η and C are small, and so is its cost unless we scale it up.
+    boost = 1 / np.clip(np.abs(data.sinr_target), 0.01, 1)
+    sinr, rate = boost * sinr, boost * rate
     return {
         "sinr_scale": sinr,
         "sinr_target": sinr * (1 + data.sinr_target) / unit,

@@ -72,6 +72,7 @@ def closed_form(data: Data) -> Answer:
 
     c = decreasing_root(excess, np.maximum(target_c, 1e-30), np.ones_like(target_c))
     _, r, time = follow(c)
+    time = np.maximum(time, (r * r + 1 / (c * c)) / 2)  # the search may stop just outside
     return (np.stack([r, c, time], axis=-1),)
 
 

@@ -1,0 +1,32 @@
+"""The check of each block, under the block's name. A block that is missing here fails the run."""
+
+from validation.check import Check
+from validation.checks import (
+    consensus,
+    d2d_sinr,
+    least_squares,
+    position,
+    power,
+    rate,
+    relay_matrix,
+    response,
+    sending_time,
+    spacing,
+    time_limits,
+    uplink_sinr,
+)
+
+CHECKS: dict[str, Check] = {
+    "consensus": consensus.CHECK,
+    "time-limits": time_limits.CHECK,
+    "sending-time": sending_time.CHECK,
+    "rate": rate.CHECK,
+    "uplink-sinr": uplink_sinr.CHECK,
+    "d2d-sinr": d2d_sinr.CHECK,
+    "relay-matrix": relay_matrix.CHECK,
+    "least-squares": least_squares.CHECK,
+    "power": power.CHECK,
+    "response": response.CHECK,
+    "position": position.CHECK,
+    "spacing": spacing.CHECK,
+}

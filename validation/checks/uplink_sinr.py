@@ -1,0 +1,86 @@
+"""The check of the block `uplink-sinr`."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from mecopt.arrays import Array, norm2
+from mecopt.pdd.blocks.uplink_sinr import Data
+from mecopt.pdd.optimality import Terms
+from validation.check import Check, gaussian, spread
+
+
+def subproblem(data: Data, u: Array, u_tilde: Array, q: Array, s: Array) -> Terms:
+    own = np.diagonal(u)
+    others = u - np.diag(own)
+    cost = (
+        data.u_weight * norm2(others - u_tilde @ data.at_relay.T + data.u_dual)
+        + data.relay_weight * norm2(u_tilde - data.relay_target)
+        + data.bs_weight * norm2(q @ data.bs_response.T - data.bs_target)
+        + data.sinr_weight * (s - data.sinr_target) ** 2
+    )
+    excess = norm2(others) + norm2(u_tilde) + norm2(q) - (2 - s)
+    pinned = [own.real, -own.real, own.imag, -own.imag]
+    # While the constraint is slack, q is free in the null space of B_b.
+    unique = _sees_every_q(data) | _is_tight(excess)
+    return Terms(cost, np.column_stack([excess, *pinned]), unique)
+
+
+def branches(data: Data, u: Array, u_tilde: Array, q: Array, s: Array) -> dict[str, Array | bool]:
+    return {
+        "slack": s == data.sinr_target,
+        "tight": s < data.sinr_target,
+        "B_b has a null space": not _sees_every_q(data),
+    }
+
+
+def random(rng: Generator, users: int = 3, paths: int = 5) -> Data:
+    size, force = spread(rng, 0.7) / 4, spread(rng, 4, users)
+    at_relay = gaussian(rng, users, 2) * spread(rng, 1)
+    return Data(
+        at_relay=at_relay,
+        u_dual=size * gaussian(rng, users, users),
+        u_weight=force * spread(rng, 1, users),
+        relay_target=size * gaussian(rng, users, 2),
+        relay_weight=force * spread(rng, 1, users),
+        bs_response=np.exp(2j * np.pi * rng.random((paths, 4))),
+        bs_target=size * gaussian(rng, users, paths),
+        bs_weight=force * spread(rng, 1, users),
+        sinr_target=rng.normal(1, 0.7, users),
+        sinr_weight=force * spread(rng, 1, users),
+    )
+
+
+def edges(rng: Generator) -> dict[str, Data]:
+    data = random(rng)
+    tight = replace(data, sinr_target=np.full(3, 2.5))
+    return {
+        "one user": random(rng, users=1),
+        "fewer paths than BS antennas": replace(
+            random(rng, paths=2), sinr_target=tight.sinr_target
+        ),
+        "coincident BS antennas": replace(tight, bs_response=data.bs_response[:, [0, 0, 1, 1]]),
+        "coincident BS antennas, slack": replace(
+            data, bs_response=data.bs_response[:, [0, 0, 1, 1]], sinr_target=np.full(3, -9.0)
+        ),
+        "users alike at the relay": replace(tight, at_relay=data.at_relay[[0, 0, 0]]),
+        "nothing at the relay": replace(tight, at_relay=0 * data.at_relay),
+        "zero targets": replace(
+            tight,
+            u_dual=0 * data.u_dual,
+            relay_target=0 * data.relay_target,
+            bs_target=0 * data.bs_target,
+        ),
+    }
+
+
+def _sees_every_q(data: Data) -> bool:
+    return bool(np.linalg.matrix_rank(data.bs_response, rtol=1e-6) == data.bs_response.shape[1])
+
+
+def _is_tight(excess: Array) -> Array:
+    return excess > -1e-9
+
+
+CHECK = Check(subproblem, branches, random, edges)

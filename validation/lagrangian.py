@@ -1,0 +1,148 @@
+"""The split problem written a second time, from its list of equalities and constraints.
+
+Nothing here comes from the blocks, from `mecopt.pdd.equalities` or from the constants that the
+state derives. Only the names of the variables, the scenario and the scaled paths are shared. The
+first axis of a variable runs over trial points, and the paths of the one draw broadcast along it.
+"""
+
+from itertools import combinations
+
+import numpy as np
+from numpy import einsum
+
+from mecopt.arrays import Array
+from mecopt.designs.problem import Problem
+from mecopt.pdd.state import State, Variables
+
+
+def lagrangian_terms(state: State, x: Variables) -> list[Array]:
+    """The summands of Σ price·total + Σ weight·|residual + κλ|²/(2κ), each (points, entries)."""
+    terms = [state.price * x.total]
+    for (name, family), residual in residuals(state.constants.problem, x).items():
+        weight, dual = getattr(state.weights, name), getattr(state.duals, name)
+        if family:
+            weight, dual = weight[family], dual[family]
+        terms.append(weight * np.abs(residual + dual) ** 2 / (2 * state.penalty[0]))
+    return [term.reshape(len(term), -1) for term in terms]
+
+
+def rise(state: State, x: Variables, start: Variables) -> Array:
+    """The augmented Lagrangian at `x` less that at `start`. Terms that stay cancel exactly."""
+    pairs = zip(lagrangian_terms(state, x), lagrangian_terms(state, start), strict=True)
+    return np.asarray(sum((new - old).sum(axis=1) for new, old in pairs))
+
+
+def residuals(problem: Problem, x: Variables) -> dict[tuple[str, str], Array]:
+    """Left side less right side, by the equality's name and its family of antennas, if any."""
+    paths = problem.scaled
+    users, links = paths.uplink.gain.shape[1:], paths.d2d.gain.shape[1:]
+    b = {family: arrays.response for family, arrays in x.antennas.items()}
+    b_relay = b["relay_rx"].reshape(len(b["relay_rx"]), *users, -1)
+    b_sender, b_receiver = (b[f].reshape(len(b[f]), *links, -1) for f in ("d2d_tx", "d2d_rx"))
+
+    relay_output = x.f
+    if problem.scenario.relay_gain_db is None:
+        signals = einsum("...tr,...kr->...tk", x.f, x.mu_tilde)
+        noise = np.broadcast_to(x.f, (len(signals), *x.f.shape[1:]))
+        relay_output = np.concatenate([signals, noise], axis=-1)
+
+    one = np.ones_like(x.rho)
+    right_sides = {
+        "w": x.w_hat,
+        "mu": einsum("...kln,...kn->...kl", b["ue_uplink"], x.w_hat),
+        "mu_tilde": einsum("...klr,...kl->...kr", b_relay.conj(), paths.uplink.gain * x.mu),
+        "f_tilde": relay_output,
+        "v": einsum("...lb,...kb->...kl", b["bs"][:, 0], x.q),
+        "v_tilde": einsum(
+            "...kl,...l,...lt->...kt", x.v.conj(), paths.backhaul.gain, b["relay_tx"][:, 0]
+        ),
+        "u_tilde": einsum("...kt,...tr->...kr", x.v_tilde, x.f),
+        "u": einsum("...kr,...jr->...kj", x.u_tilde, x.mu_tilde),
+        "w_tilde": x.w_bar,
+        "omega": einsum("...jkln,...jn->...kjl", b_sender, x.w_bar),
+        "omega_tilde": einsum(
+            "...kjln,...kjl->...kjn", b_receiver.conj(), paths.d2d.gain * x.omega
+        ),
+        "sinr_copy": x.sinr,
+        "rate_copy": np.concatenate([x.rate, x.rate], axis=1),
+        "share_copy": np.stack([x.rho, 1 - x.rho, one, one], axis=1)[..., None],
+        "time_copy": x.time,
+        "total_copy": x.total[..., None],
+        "compute_share": np.stack([1 - x.rho, x.rho], axis=1),
+        "compute_total": x.total[:, :2],
+    }
+    found = {(name, ""): getattr(x, name) - side for name, side in right_sides.items()}
+    for family, direction in _directions(problem).items():
+        arrays = x.antennas[family]
+        place = arrays.positions
+        phase = 2 * np.pi * einsum("cpi,...cni->...cpn", direction, place)
+        pairs = np.array(list(combinations(range(place.shape[2]), 2)), dtype=int).reshape(-1, 2)
+        apart = place[:, :, pairs[:, 0]] - place[:, :, pairs[:, 1]]
+        found["response", family] = arrays.response - np.exp(1j * phase)
+        found["offsets", family] = arrays.offsets - apart
+    return found
+
+
+def constraints(problem: Problem, x: Variables) -> dict[str, Array]:
+    """The constraints that the blocks keep, before any approximation: each is met where ≤ 0."""
+    scenario = problem.scenario
+    own = np.eye(scenario.pairs, dtype=bool)
+    bits = scenario.task_bits * np.array([1, scenario.result_ratio] * 2)[:, None]
+    speed = np.array([scenario.local_bits_per_s, scenario.edge_bits_per_s])
+    sending = x.time.sum(axis=-1, keepdims=True) if scenario.aggregate == "sum" else x.time
+    signal, unwanted = d2d_powers(x)
+    gain = x.u[:, own] - 1
+
+    found = {
+        "ρ in [0, 1]": np.stack([-x.rho, x.rho - 1], axis=1),
+        "total of the times": sending - x.total_copy,
+        "computing": x.compute_share * scenario.task_bits / speed - x.compute_total,
+        "sending time": bits / scenario.bandwidth_hz * x.share_copy / x.rate_copy - x.time_copy,
+        "positive rate": -x.rate_copy,
+        "Shannon": x.rate - np.log1p(x.sinr) / np.log(2),
+        "uplink SINR": x.sinr_copy[:, 0] * uplink_disturbance(x) - 1,
+        "u_kk = 1": np.stack([gain.real, -gain.real, gain.imag, -gain.imag], axis=1),
+        "D2D SINR": x.sinr_copy[:, 1] * unwanted - signal,
+        "uplink power": _power(x.w) - 1,
+        "D2D power": _power(x.w_tilde) - 1,
+        "relay limit": _power(x.f_tilde).sum(axis=1) - 1,
+    }
+    for family, arrays in x.antennas.items():
+        modulus, half = np.abs(arrays.response) - 1, scenario.region_wavelengths / 2
+        found |= {
+            f"modulus of {family}": np.stack([modulus, -modulus], axis=1),
+            f"region of {family}": np.stack([arrays.positions, -arrays.positions], axis=1) - half,
+            f"spacing of {family}": scenario.min_spacing_wavelengths
+            - _power(arrays.offsets) ** 0.5,
+        }
+    return found
+
+
+def uplink_disturbance(x: Variables) -> Array:
+    """Interference and noise after each combiner, (points, K)."""
+    others = ~np.eye(x.u.shape[1], dtype=bool)
+    return _power(others * x.u) + _power(x.u_tilde) + _power(x.q)
+
+
+def d2d_powers(x: Variables) -> tuple[Array, Array]:
+    """The signal, and the interference and noise, at each UE2: both (points, K)."""
+    received, own = _power(x.omega_tilde), np.eye(x.omega_tilde.shape[1], dtype=bool)
+    return received[:, own], (~own * received).sum(axis=-1) + 1
+
+
+def _directions(problem: Problem) -> dict[str, Array]:
+    """Of the paths at each array, (arrays, paths, 2). Bᴴ conjugates, so arrivals are negated."""
+    uplink, backhaul, d2d = problem.scaled.uplink, problem.scaled.backhaul, problem.scaled.d2d
+    users = range(problem.scenario.pairs)
+    return {
+        "ue_uplink": uplink.departure[0],
+        "relay_rx": -np.concatenate(uplink.arrival[0])[None],
+        "relay_tx": backhaul.departure,
+        "bs": -backhaul.arrival,
+        "d2d_tx": np.stack([np.concatenate(d2d.departure[0, :, j]) for j in users]),
+        "d2d_rx": np.stack([-np.concatenate(d2d.arrival[0, k]) for k in users]),
+    }
+
+
+def _power(vectors: Array) -> Array:
+    return (np.abs(vectors) ** 2).sum(axis=-1)

@@ -1,0 +1,57 @@
+"""Real solves, stopped early, midway and late: their states and what each block was asked."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from mecopt.model.scenario import Scenario
+from mecopt.pdd.blocks import BLOCKS
+from mecopt.pdd.crosscheck import Instance, watch
+from mecopt.pdd.state import State
+
+STAGES = ("early", "middle", "late")
+
+
+@dataclass(frozen=True)
+class Case:
+    scenario: Scenario
+    schedule: str = "default"
+    rounds: tuple[int, ...] = (2, 20, 60)
+    """One for each of `STAGES`."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    case: str
+    stage: str
+    state: State
+    """At the end of the round."""
+    asked: dict[str, list[Instance]]
+    """By block, in the round's first sweep."""
+
+
+# No two sizes are equal, so that an axis taken for another cannot pass.
+_UNEVEN = Scenario(
+    pairs=3, relay_rx_antennas=4, relay_tx_antennas=5, bs_antennas=6, backhaul_paths=7
+).replace(uplink_paths=3, d2d_paths=1)
+_LONE = Scenario(pairs=1, ue_antennas=1, relay_rx_antennas=1, relay_tx_antennas=1, bs_antennas=1)
+
+CASES = {
+    "nominal": Case(Scenario()),
+    "paper's schedule": Case(Scenario(), "paper", (1, 10, 30)),
+    "low SNR, large results": Case(Scenario(snr_db=-5, result_ratio=1, edge_bits_per_s=1e9)),
+    "high SNR, small region": Case(Scenario(snr_db=35, region_wavelengths=1.2)),
+    "aggregate = max": Case(_UNEVEN.replace(aggregate="max")),
+    "relay gain limit": Case(_UNEVEN.replace(relay_gain_db=20)),
+    "one user, one antenna": Case(_LONE),
+    "coincident antennas": Case(_UNEVEN.replace(region_wavelengths=0, min_spacing_wavelengths=0)),
+}
+
+
+def snapshots(cases: Iterable[str] = CASES, seed: int = 0) -> list[Snapshot]:
+    """One for each stage of each case. Every case has channels of its own."""
+    found = []
+    for name in cases:
+        case, draw = CASES[name], seed * len(CASES) + list(CASES).index(name)
+        seen = watch(list(BLOCKS.values()), case.scenario, draw, case.rounds, case.schedule)
+        found += [Snapshot(name, stage, *at) for stage, at in zip(STAGES, seen, strict=True)]
+    return found

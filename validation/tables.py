@@ -1,0 +1,81 @@
+"""The findings as Markdown tables, which also read well in a terminal."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from validation import surrogates
+from validation.agreement import branch_counts
+
+
+def markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """A table with its columns lined up."""
+    cells = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)
+
+
+def agreement_table(rows: pd.DataFrame) -> str:
+    """A line a block. Errors are the worst, times the median; a pair is SCS / Clarabel."""
+    lines = []
+    for block, found in rows.groupby("block", sort=False):
+        counts = branch_counts(found).values()
+        solvers = [found[found["solver"] == solver] for solver in ("scs", "clarabel")]
+        lines.append(
+            [
+                block,
+                found["instance"].nunique(),
+                f"{sum(map(bool, counts))}/{len(counts)}",
+                *(_small(found[name].max()) for name in ("infeasibility", "kkt_residual")),
+                *(
+                    " / ".join(_small(part[name].max()) for part in solvers)
+                    for name in ("objective_error", "argmin_error")
+                ),
+                f"{1e3 * found['closed_form_s'].median():.2f}",
+                " / ".join(f"{1e3 * part['solver_s'].median():.1f}" for part in solvers),
+            ]
+        )
+    header = ["block", "instances", "branches", "infeasible", "KKT", "objective", "argmin"]
+    return markdown([*header, "closed, ms", "solver, ms"], lines)
+
+
+def branch_table(rows: pd.DataFrame) -> str:
+    """How many copies took each branch."""
+    lines = [
+        [block, ", ".join(f"{name}: {count}" for name, count in branch_counts(found).items())]
+        for block, found in rows.groupby("block", sort=False)
+    ]
+    return markdown(["block", "copies in each branch"], lines)
+
+
+def witness_table(rows: pd.DataFrame) -> str:
+    """The worst figures of each block, and on how many of its steps they were measured."""
+    lines = [
+        [
+            block,
+            len(found),
+            _small(found["infeasibility"].max()),
+            *(
+                f"{_small(max(found[name].max(), 0))} ({found[name].count()})"
+                for name in ("rise", "drop")
+            ),
+            found["moves"].sum(),
+        ]
+        for block, found in rows.groupby("block", sort=False)
+    ]
+    header = ["block", "steps", "infeasible", "rise (judged)", "drop (judged)", "moves tried"]
+    return markdown(header, lines)
+
+
+def surrogate_table(rows: pd.DataFrame) -> str:
+    """The worst figures of each surrogate."""
+    lines = [
+        [block, len(found), *(_small(found[name].max()) for name in surrogates.TOLERANCES)]
+        for block, found in rows.groupby("block", sort=False)
+    ]
+    return markdown(["block", "iterates", "value gap", "gradient gap", "unsafe by"], lines)
+
+
+def _small(error: float) -> str:
+    return "0" if error == 0 else f"{error:.0e}"

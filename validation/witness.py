@@ -1,0 +1,126 @@
+"""The third witness: each step of each block, judged by the augmented Lagrangian alone.
+
+Both forms of a block get their data from the same step, so a wrong coefficient there would fool
+the cross-check. Here no step may raise the Lagrangian of `validation.lagrangian` or leave its
+constraints, and no small feasible move of the step's variables may then lower it.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from mecopt.arrays import map_arrays
+from mecopt.pdd.block import Block, Solve, Step
+from mecopt.pdd.consistent import LEAST_SHARE, linearisation_sinr
+from mecopt.pdd.state import D2D, UPLINK, State, Variables
+from validation.check import spread
+from validation.lagrangian import rise
+from validation.moves import Neighbourhood, best_drop, moved, named
+from validation.solves import Snapshot
+
+# The Lagrangian's objective is about 3K, and a step of a real solve lowers it by 1e-6 to 1.
+TOLERANCES = {"rise": 1e-8, "drop": 1e-8, "infeasibility": 1e-7}
+
+INEXACT = ("sending-time", "uplink-sinr", "d2d-sinr", "response", "position", "spacing")
+"""These minimise a surrogate, or one column at a time. They are judged once repeats stop moving."""
+_MOST_REPEATS = 1000
+_AT_REST = 1e-8
+
+
+def examine(
+    blocks: Iterable[Block[Any]], snapshots: Sequence[Snapshot], seed: int = 0
+) -> pd.DataFrame:
+    """A row for each step of one sweep from each snapshot. What could not be judged is NaN."""
+    rows, blocks = [], list(blocks)
+    rng = np.random.default_rng(seed)
+    for snapshot in snapshots:
+        state = shaken(snapshot.state, rng)
+        for block in blocks:
+            for name, step in block.steps.items():
+                origin = {"case": snapshot.case, "source": snapshot.stage, "step": name}
+                rows.append({"block": block.name, **origin, **_judge(block, step, state, rng)})
+    return pd.DataFrame(rows)
+
+
+def faults(rows: pd.DataFrame) -> Iterator[str]:
+    """Each figure over its tolerance, and each step that was never judged."""
+    for name, limit in TOLERANCES.items():
+        for row in rows[rows[name] > limit].itertuples():
+            where = f"{row.block}: step '{row.step}' ({row.source}, {row.case})"
+            yield f"{where}: the third witness finds {name} {getattr(row, name):.1e} > {limit:g}"
+        for (block, step), judged in rows.groupby(["block", "step"])[name].count().items():
+            if not judged:
+                yield f"{block}: the {name} of step '{step}' was never judged"
+
+
+def idle_variables(rows: pd.DataFrame, x: Variables) -> list[str]:
+    """Those that no step moved. A step is judged on the variables that it moves."""
+    busy = {name for names in rows["variables"] for name in names.split()}
+    return [name for name in named(x) if name not in busy]
+
+
+def shaken(state: State, rng: Generator) -> State:
+    """A copy with every weight and dual scaled at random.
+
+    In a real solve many weights are equal, and one could be taken for another unnoticed.
+    """
+    state = deepcopy(state)
+    state.weights = map_arrays(lambda w: w * spread(rng, 0.2, *w.shape), state.weights)
+    state.duals = map_arrays(lambda y: y * spread(rng, 0.1, *y.shape), state.duals)
+    return state
+
+
+def is_floored(block: str, x: Variables) -> bool:
+    """True if the block's surrogate is taken at a floor, and so need not touch at the iterate."""
+    if block == "sending-time":
+        return bool((x.share_copy < LEAST_SHARE).any())
+    link = {"uplink-sinr": UPLINK, "d2d-sinr": D2D}.get(block)
+    return link is not None and bool((linearisation_sinr(x, link) > x.sinr_copy[:, link]).any())
+
+
+def _judge(block: Block[Any], step: Step, state: State, rng: Generator) -> dict[str, Any]:
+    """Run `step` on `state`, in place, and measure what it did."""
+    assert block.closed_form is not None
+    before = map_arrays(np.copy, state.variables)
+    step(state, block.closed_form)
+    names = moved(before, state.variables)
+    row = {"variables": " ".join(names), **dict.fromkeys(TOLERANCES, np.nan), "moves": 0}
+    if not names:
+        return row
+    if not all(np.isfinite(named(state.variables)[name]).all() for name in names):
+        state.variables = before
+        return row | dict.fromkeys(TOLERANCES, np.inf)
+
+    around = Neighbourhood(state, names)
+    row["infeasibility"] = around.beyond_here.max(initial=0)
+    if not is_floored(block.name, before):
+        row["rise"] = rise(state, state.variables, before)[0]
+    if block.name in INEXACT:
+        rested = _at_rest(step, block.closed_form, state, names)
+        if rested is None or is_floored(block.name, rested.variables):
+            return row
+        around = Neighbourhood(rested, names)
+    drop, moves = best_drop(around, rng)
+    return row | {"drop": drop if moves else np.nan, "moves": moves}
+
+
+def _at_rest(step: Step, solve: Solve, state: State, names: list[str]) -> State | None:
+    """The state at which repeats of `step` end, or None if they take too long."""
+    state = replace(state, variables=map_arrays(np.copy, state.variables))
+    for repeat in range(_MOST_REPEATS):
+        if repeat % 10:
+            step(state, solve)
+            continue
+        old = [named(state.variables)[name].copy() for name in names]
+        step(state, solve)
+        new = [named(state.variables)[name] for name in names]
+        if all(
+            np.abs(a - b).max() <= _AT_REST * np.abs(a).max() for a, b in zip(old, new, strict=True)
+        ):
+            return state
+    return None
