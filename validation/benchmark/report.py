@@ -156,11 +156,16 @@ def _cases(rows: pd.DataFrame) -> str:
     body = []
     for case, found in pick(rows, stage="cases").groupby("case"):
         runs = {method: pick(found, method=method) for method in _CASE_METHODS}
-        cells = [f"{_over_best(r).mean():.4f} ({mean(r, 'seconds'):.1f} s)" for r in runs.values()]
+        cells = [_case_cell(run) for run in runs.values()]
         best, fixed = (f"{mean(runs[method], 'reference_s'):.4f}" for method in ("pdd", "fpa"))
         body.append([f"`{case}`", best, *cells[:-1], fixed, cells[-1]])
     *moving, fpa = _CASE_METHODS.values()
     return _table(["case", "best known, s", *moving, "best known on fixed lines, s", fpa], body)
+
+
+def _case_cell(run: pd.DataFrame) -> str:
+    unfinished = "" if _converged(run) else ", not converged"
+    return f"{_over_best(run).mean():.4f} ({mean(run, 'seconds'):.2f} s{unfinished})"
 
 
 def _residuals(rows: pd.DataFrame) -> str:
