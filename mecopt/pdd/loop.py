@@ -13,10 +13,8 @@ from mecopt.model.latency import best_offload_ratio, with_computing
 from mecopt.outcome import History, MethodInterrupted, Options, Outcome, Status
 from mecopt.pdd.block import Block
 from mecopt.pdd.round import Run, begin, play_round
-from mecopt.pdd.schedule import SCHEDULES, Schedule
+from mecopt.pdd.schedule import SCHEDULES, VIOLATION_TOLERANCE, Schedule
 
-VIOLATION_TOLERANCE = 1e-3
-"""The paper's ε1."""
 CHANGE_TOLERANCE = 3e-4
 """On the relative change of the recovered a and d in a round."""
 SLOPE_TOLERANCE = 1e-3

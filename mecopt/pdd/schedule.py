@@ -8,6 +8,9 @@ from mecopt.arrays import Array, abs2, expand, leaves, map_arrays
 from mecopt.model.design import D2D_FAMILIES
 from mecopt.pdd.state import D2D, UPLINK, Equalities, State, Variables
 
+VIOLATION_TOLERANCE = 1e-3
+"""The paper's ε1."""
+
 # The paper lowers its threshold on the violation by this factor every round.
 _THRESHOLD_DECAY = 0.7
 # How far, in log, the weights move towards those of the present design after each round.
@@ -40,8 +43,9 @@ class Schedule:
     sweeps: int
     """Passes over all blocks in a round."""
     either_or: bool
-    """If true, a round ends in a dual step when the violation is under a threshold, and else in a
-    penalty step. If false, every sweep ends in a dual step and every round in a penalty step."""
+    """A round ends in a penalty step if the violation is over a threshold. If true, the threshold
+    falls, and the other rounds end in a dual step. If false, it is ε1, and every sweep ends in a
+    dual step."""
     early: Phase
     early_rounds: int
     late: Phase
@@ -88,11 +92,11 @@ def dual_step(state: State, residuals: Equalities, wanted: Array | None = None) 
 
 def end_round(schedule: Schedule, state: State, residuals: Equalities, round_number: int) -> None:
     """Take the dual step or penalty step that closes a round."""
-    shrink = np.full_like(state.penalty, schedule.phase(round_number).shrink)
+    threshold = _THRESHOLD_DECAY**round_number if schedule.either_or else VIOLATION_TOLERANCE
+    close = violation(state, residuals) <= threshold
     if schedule.either_or:
-        close = violation(state, residuals) <= _THRESHOLD_DECAY**round_number
         dual_step(state, residuals, close)
-        shrink[close] = 1
+    shrink = np.where(close, 1, schedule.phase(round_number).shrink)
     state.penalty = state.penalty * shrink
     for dual in leaves(state.duals):  # these hold κλ, and λ must not change
         dual *= expand(shrink, dual.ndim)
