@@ -116,7 +116,8 @@ def test_a_failed_trial_misses_its_target(rows):
 
 def test_the_page_and_the_plot_are_written(rows, tmp_path):
     page = filled((ROOT / "docs/benchmark.md").read_text(encoding="utf-8"), rows)
-    assert "| pairs | 1, 3, 10 | 1.0, 9.0, 100.0 | 5, 5, 5 | 200, 200, 200 | 2.00 | 2.00 |" in page
+    assert "| pairs × 10 | 100.0 | 5 | 200 |" in page
+    assert "| pairs | 2.00 | 2.00 | 0.00 | 1 |" in page
     assert "| 1.016 | ≤ 1.005 | **no** |" in page
     assert "| power | 30.0 | 75% |\n| rate | 10.0 | 25% |" in page
     assert filled(page, rows) == page

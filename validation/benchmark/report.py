@@ -203,17 +203,18 @@ def _backends(rows: pd.DataFrame) -> str:
 
 
 def _scaling(rows: pd.DataFrame) -> str:
-    body = []
+    measured, exponents = [], []
     for what, paper in PAPER_EXPONENTS.items():
         found = pick(rows, case=what).sort_values("effort")
-        seconds = found["seconds"]
-        columns = {"effort": ".0f", "seconds": ".1f", "rounds": ".0f", "peak_mb": ".0f"}
-        listed = [", ".join(format(v, form) for v in found[c]) for c, form in columns.items()]
-        fitted = (seconds, seconds / found["rounds"], found["allocated_mb"])
-        body.append([what, *listed, *(f"{exponent(found, v):.2f}" for v in fitted), paper])
-    head = ["scaled", "by", "time, s", "rounds", "peak memory, MB"]
-    exponents = ["exponent: time", "time a round", "memory", "the paper's time a round"]
-    return _table(head + exponents, body)
+        measured += [
+            [f"{what} × {r.effort}", f"{r.seconds:.1f}", f"{r.rounds:.0f}", f"{r.peak_mb:.0f}"]
+            for r in found.itertuples()
+        ]
+        fitted = (found["seconds"], found["seconds"] / found["rounds"], found["allocated_mb"])
+        exponents.append([what, *(f"{exponent(found, v):z.2f}" for v in fitted), paper])
+    sizes = _table(["size", "time, s", "rounds", "peak memory, MB"], measured)
+    head = ["exponent in", "time", "time a round", "memory", "the paper's time a round"]
+    return f"{sizes}\n\n{_table(head, exponents)}"
 
 
 def _table(head: Sequence[str], body: Iterable[Sequence[object]]) -> str:
