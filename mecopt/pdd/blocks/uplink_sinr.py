@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from mecopt.arrays import Array, abs2, hermitian, norm2
+from mecopt.arrays import Array, abs2, eigh, hermitian, norm2
 from mecopt.pdd.atoms import misfit, root_weights, row_products, row_squares, rows, squares
 from mecopt.pdd.block import Answer, Block, Model, Solve
 from mecopt.pdd.consistent import linearisation_sinr
@@ -116,7 +116,7 @@ def closed_form(data: Data) -> Answer:
     dz/dν = -(Q + ν)⁻¹z, so the slope of ‖z‖² is -2·zᴴ(Q + ν)⁻¹z.
     """
     others = 1 - np.eye(data.u_dual.shape[-1])
-    relay_values, relay_basis = np.linalg.eigh(hermitian(data.at_relay) @ data.at_relay)
+    relay_values, relay_basis = eigh(hermitian(data.at_relay) @ data.at_relay)
     relay_values = np.maximum(relay_values, 0)[..., None, :]
     m = data.at_relay @ relay_basis
     m_conj, m_squared = m.conj(), abs2(m)
@@ -124,13 +124,13 @@ def closed_form(data: Data) -> Answer:
     from_duals = data.u_dual @ m_conj
     own_dual = np.diagonal(data.u_dual, axis1=-2, axis2=-1)
 
-    bs_values, bs_basis = np.linalg.eigh(hermitian(data.bs_response) @ data.bs_response)
+    bs_basis = eigh(hermitian(data.bs_response) @ data.bs_response)[1]
+    image = data.bs_response @ bs_basis
+    bs_values = norm2(image.mT)  # unlike those of `eigh`, these keep their digits when tiny
     # q gains nothing in the null space of B_b, where rounding must not be divided by rounding.
-    seen = (bs_values > 1e-13 * bs_values[..., -1:])[..., None, :]
+    seen = (bs_values > 1e-22 * bs_values[..., -1:])[..., None, :]
     bs_values = np.where(seen, bs_values[..., None, :], 1) * data.bs_weight[..., None]
-    from_bs = (
-        seen * data.bs_weight[..., None] * (data.bs_target @ (data.bs_response @ bs_basis).conj())
-    )
+    from_bs = seen * data.bs_weight[..., None] * (data.bs_target @ image.conj())
     bs_power = abs2(from_bs)
 
     def relay_side(nu: Array) -> tuple[Array, Array, Array]:
