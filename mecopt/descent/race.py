@@ -83,12 +83,14 @@ def _repaired(task: Task, point: Point) -> Point:
 
 
 def better(task: Task, old: Point, new: Point) -> Point:
+    """For each draw, the point of lower cost."""
     before, after = (exact_value(task.scenario, task.cost, point) for point in (old, new))
     return choose(after < before, new, old)
 
 
 def updated(point: Point, draws: Array, part: Point) -> Point:
-    updated = {name: array.copy() for name, array in point.items()}
+    """A copy of `point` that has `part` in place of its `draws`."""
+    copy = {name: array.copy() for name, array in point.items()}
     for name, array in part.items():
-        updated[name][draws] = array
-    return updated
+        copy[name][draws] = array
+    return copy

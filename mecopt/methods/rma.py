@@ -12,7 +12,7 @@ from mecopt.methods.search import searching
 from mecopt.model.design import FAMILIES, RECEIVE_FAMILIES
 from mecopt.outcome import Options, Outcome
 
-DEFAULT_STARTS = 24
+DEFAULT_STARTS = 40
 
 
 def run(problem: Problem, options: Options) -> Outcome:
