@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from mecopt.designs.layouts import check_region
 from mecopt.errors import InputError
 from mecopt.io.design_file import decode_design
 from mecopt.io.files import PathLike, as_path, naming
 from mecopt.io.json_data import read_document
+from mecopt.io.limits import check_size
 from mecopt.io.loading import (
     ChannelSource,
     adopt_channels,
@@ -65,6 +67,10 @@ def solve(
         raise InputError(f"progress = {progress!r}: give a function of (done, limit, latency_s)")
     options = checked_options(seed, backend, solver, schedule, max_rounds, starts)
     options = replace(options, progress=progress, blocks=_own_blocks(blocks, method, backend))
+    settings = as_scenario(scenario)
+    if not isinstance(scenario, Scenario | None):
+        with naming(scenario):
+            check_scenario(settings, method, draws_channels=channels is None)
     names = None if options.blocks is None else tuple(str(b.name) for b in options.blocks)
 
     def finished(result: Result) -> Result:
@@ -74,7 +80,7 @@ def solve(
         return result if channels is None else replace(result, channel_source="given")
 
     try:
-        problem = _load(as_scenario(scenario), options.seed, channels)
+        problem = _load(settings, options.seed, channels)
         return finished(solve_draw(*problem, method, options))
     except SolveInterrupted as interrupt:
         raise SolveInterrupted(finished(interrupt.result)) from None
@@ -115,6 +121,16 @@ def evaluate(
     problem = _load(scenario, seed, channels)
     with naming(path):
         return score(*problem, design)
+
+
+def check_scenario(scenario: Scenario, method: str, draws_channels: bool = True) -> None:
+    """Raise `InputError` if keys that are valid alone do not go together.
+
+    A solve checks these too, but by then it no longer knows which file to name.
+    """
+    if draws_channels and scenario.paths is None:
+        check_size(scenario, scenario.uplink_paths, scenario.backhaul_paths, scenario.d2d_paths)
+    check_region(scenario, find_method(method).in_region)
 
 
 def checked_options(

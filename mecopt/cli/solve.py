@@ -9,12 +9,13 @@ from typing import Any
 import click
 from tqdm import tqdm
 
-from mecopt.api import solve
+from mecopt.api import check_scenario, solve
 from mecopt.cli import options
 from mecopt.cli.reporting import EXIT_INTERRUPTED, stop, tell
 from mecopt.cli.summary import describe_result
+from mecopt.io.files import naming
 from mecopt.io.result_file import check_result_path, write_result
-from mecopt.methods import METHODS
+from mecopt.methods import METHODS, find_method
 from mecopt.outcome import Progress
 from mecopt.result import SolveInterrupted
 
@@ -41,6 +42,10 @@ def command(
     design so far.
     """
     scenario = options.load_scenario(scenario_file, settings)
+    find_method(how["method"])
+    if scenario_file is not None:
+        with naming(f"{scenario_file} with --set" if settings else scenario_file):
+            check_scenario(scenario, how["method"])
     if out is not None:
         check_result_path(out, inputs=(scenario_file, scenario.paths))
     interrupted = False

@@ -50,6 +50,10 @@ def from_deepmimo(
             "give uplink as a list with a link for each pair, and d2d as a dictionary whose keys "
             "are (UE1, UE2), counted from 0, with (k, k) for every pair k"
         )
+    if carrier_hz is not None and not (
+        isinstance(carrier_hz, numbers.Real) and 0 < float(carrier_hz) < np.inf
+    ):
+        raise InputError(f"carrier_hz = {carrier_hz!r:.40}: give a frequency, such as 3.5e9")
     links = {("uplink", k, 0): link for k, link in enumerate(uplink)}
     links["backhaul", 0, 0] = backhaul
     links |= {("d2d", j, k): link for (j, k), link in d2d.items()}

@@ -43,7 +43,7 @@ def decode_design(document: dict[str, Any]) -> Design:
         raise InputError(f"'design.fixed_arrays' must be a list out of {', '.join(FAMILIES)}")
     arrays = {name: complex_array(document, f"design.{name}") for name in _COMPLEX}
     for name in ("offload_ratio", *(name for name in _SHARES if parts.get(name) is not None)):
-        arrays[name] = real_array(document, f"design.{name}")
+        arrays[name] = real_array(document, f"design.{name}")[()]  # ρ as a plain number
     return Design(positions=positions, fixed_arrays=tuple(fixed), **arrays)
 
 
