@@ -13,9 +13,10 @@ from mecopt.io.files import PathLike, as_path, check_writable, naming
 from mecopt.io.json_data import read_document
 from mecopt.io.result_file import decode_result
 from mecopt.model.design import ANTENNA_KEYS, FAMILIES, Positions
+from mecopt.outcome import Status
 from mecopt.plots.images import IMAGE_SUFFIXES, save
 from mecopt.plots.result_charts import draw_convergence, draw_timeline
-from mecopt.plots.result_maps import AFTER, BEFORE, FLOOR_DB, Panel, draw_antennas, draw_array
+from mecopt.plots.result_maps import AFTER, BEFORE, Panel, draw_antennas, draw_array
 from mecopt.result import Result
 
 MOST_PAIRS = 8
@@ -28,22 +29,27 @@ _OWN = {"ue_uplink": "uplink", "d2d_tx": "D2D transmit", "d2d_rx": "D2D receive"
 def plot_result(result: Result, pairs: Sequence[int] = ()) -> Figure:
     """The figure that `mecopt plot` saves. It shows `pairs`, or else the first eight."""
     shown = _choose(pairs, result.scenario.pairs)
-    figure = Figure(figsize=(_width(shown), 3 * _PANEL_INCHES + 3.4), layout="constrained")
-    rows = figure.add_gridspec(2, 1, height_ratios=(3 * _PANEL_INCHES + 0.6, 2.5))
+    width, height = _inches(shown)
+    figure = Figure(figsize=(width, height + 2.8), layout="constrained")
+    rows = figure.add_gridspec(2, 1, height_ratios=(height, 2.5), hspace=0.02)
     top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     panels = _panels(top, shown)
     *_, image = (draw_array(axes, panel, result) for axes, panel in panels.items())
-    label = "Channel power at one antenna (dB from the panel's peak)"
-    bar = top.colorbar(image, ax=list(panels), label=label, shrink=0.8, aspect=35, pad=0.02)
-    bar.ax.set_ylim(FLOOR_DB, 0)
+    label = "Channel power (dB from the panel's peak)"
+    ticks = (-12, -6, -4, -3, -2, -1, 0)
+    top.colorbar(image, ax=list(panels), label=label, ticks=ticks, shrink=0.8, aspect=35, pad=0.02)
     first = next(iter(panels))
     marks = [first.scatter([], [], **BEFORE), first.scatter([], [], **AFTER)]
     top.legend(marks, ["before", "after"], loc="outside upper center", ncols=2, frameon=False)
-    timeline, convergence = bottom.subplots(1, 2)
-    draw_timeline(timeline, result)
-    draw_convergence(convergence, result)
+    history = result.history
+    if history is None or np.isfinite(history.best_latency_s).sum() < 2:
+        draw_timeline(bottom.subplots(), result)
+    else:
+        timeline, convergence = bottom.subplots(1, 2)
+        draw_timeline(timeline, result)
+        draw_convergence(convergence, history)
     # The method's name may come from a file, and a `$` in it is no formula.
-    figure.suptitle(_title(result, len(shown)), parse_math=False)
+    figure.suptitle(_title(result, len(shown)), parse_math=False, fontsize=11)
     return figure
 
 
@@ -69,7 +75,7 @@ def _plot_positions(positions: Positions, pairs: Sequence[int]) -> Figure:
             needed = "pairs × antennas × 2" if own else "antennas × 2"
             raise InputError(f"'design.positions.{family}' has shape {shape}: give {needed}")
     shown = _choose(pairs, users[0])
-    figure = Figure(figsize=(_width(shown), 3 * _PANEL_INCHES + 0.6), layout="constrained")
+    figure = Figure(figsize=_inches(shown), layout="constrained")
     reach = 1.15 * max(0.25, *(np.abs(positions[family]).max() for family in FAMILIES))
     for axes, panel in _panels(figure, shown).items():
         draw_antennas(axes, panel, panel.antennas(positions), reach)
@@ -77,15 +83,16 @@ def _plot_positions(positions: Positions, pairs: Sequence[int]) -> Figure:
 
 
 def _panels(figure: Figure | SubFigure, shown: Sequence[int]) -> dict[Axes, Panel]:
-    """A column for the relay and the BS, then one for each pair."""
+    """A column for the relay and the BS, then one for each pair. A single pair gets a row."""
     columns = [[Panel(family, None, title) for family, title in _SHARED.items()]]
     columns += [[Panel(f, k, f"Pair {k}, {title}") for f, title in _OWN.items()] for k in shown]
-    grid = figure.subplots(3, len(columns), gridspec_kw={"hspace": 0.06})
+    grid = figure.subplots(*_grid_shape(shown), gridspec_kw={"hspace": 0.1})
     for axes in grid[-1]:
         axes.set_xlabel("x (wavelengths)")
     for axes in grid[:, 0]:
         axes.set_ylabel("y (wavelengths)")
-    return dict(zip(grid.T.flat, (panel for column in columns for panel in column), strict=True))
+    places = grid.flat if len(shown) == 1 else grid.T.flat
+    return dict(zip(places, (panel for column in columns for panel in column), strict=True))
 
 
 def _choose(pairs: Sequence[int], count: int) -> list[int]:
@@ -95,8 +102,13 @@ def _choose(pairs: Sequence[int], count: int) -> list[int]:
     return [int(k) for k in chosen]
 
 
-def _width(shown: Sequence[int]) -> float:
-    return max(7.5, (_PANEL_INCHES + 0.1) * (len(shown) + 1) + 1)
+def _grid_shape(shown: Sequence[int]) -> tuple[int, int]:
+    return (2, 3) if len(shown) == 1 else (3, len(shown) + 1)
+
+
+def _inches(shown: Sequence[int]) -> tuple[float, float]:
+    rows, columns = _grid_shape(shown)
+    return max(7.5, (_PANEL_INCHES + 0.1) * columns + 1), _PANEL_INCHES * rows + 0.8
 
 
 def _title(result: Result, shown: int) -> str:
@@ -104,7 +116,8 @@ def _title(result: Result, shown: int) -> str:
     title = f"{method}: latency {result.latency_s:.4g} s"
     if np.isfinite(result.start_latency_s):
         title += f", from {result.start_latency_s:.4g} s"
-    notes = [] if result.converged else [f"not converged: {result.status.replace('_', ' ')}"]
+    ending = "round limit" if result.status is Status.MAX_ROUNDS else result.status.value
+    notes = [] if result.converged else [f"not converged: {ending}"]
     if not result.evaluation.feasible:
         notes.append("infeasible")
     if shown < result.scenario.pairs:

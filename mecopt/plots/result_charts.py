@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from mecopt.outcome import History
 from mecopt.result import Result
 
 _RADIO, _COMPUTING, _VIOLATION = "#0050a0", "#e69f00", "#a3246b"
@@ -13,7 +14,8 @@ def draw_timeline(axes: Axes, result: Result) -> None:
     parts, latency = result.evaluation.parts, result.latency_s
     axes.set_title(f"Timeline, with ρ = {result.design.offload_ratio:.3f} offloaded", fontsize=10)
     if not 0 < latency < np.inf:
-        _say(axes, "The task never ends: a link that it needs has no rate.")
+        axes.text(0.5, 0.5, "The task never ends: a link has no rate.", ha="center", va="center")
+        axes.set(xticks=[], yticks=[])
         return
     second = max(float(parts.uplink_s), float(parts.local_s))
     bars = {
@@ -36,16 +38,12 @@ def draw_timeline(axes: Axes, result: Result) -> None:
     axes.set(xlabel="Time (s)", xlim=(0, 1.03 * latency), ylim=(3.6, -0.6))
 
 
-def draw_convergence(axes: Axes, result: Result) -> None:
+def draw_convergence(axes: Axes, history: History) -> None:
     """The latency by round and, for the PDD, the violation of its equalities."""
-    history = result.history
-    axes.set_title("Convergence", fontsize=10)
-    if history is None or np.isfinite(history.best_latency_s).sum() < 2:
-        _say(axes, "This run has no history by round.")
-        return
     best = history.best_latency_s[np.isfinite(history.best_latency_s)]
-    lines = axes.plot(history.latency_s, color="0.7", linewidth=0.8, label="latency of the round")
-    lines += axes.plot(history.best_latency_s, color=_RADIO, label="best latency so far")
+    lines = axes.plot(history.best_latency_s, color=_RADIO, zorder=3, label="best so far")
+    if not np.array_equal(history.latency_s, history.best_latency_s, equal_nan=True):
+        lines += axes.plot(history.latency_s, color="0.6", linewidth=0.8, label="each round")
     # A round that strays far must not flatten the descent.
     margin = 0.08 * (np.ptp(best) or best.max())
     axes.set(xlabel="Round", ylabel="Latency (s)", xlim=(0, len(history.latency_s) - 1))
@@ -56,9 +54,6 @@ def draw_convergence(axes: Axes, result: Result) -> None:
         axes = axes.twinx()
         lines += axes.semilogy(violation, color=_VIOLATION, linewidth=0.9, label="violation")
         axes.set_ylabel("PDD violation", color=_VIOLATION)
-    axes.legend(handles=lines, loc="upper right", fontsize=8)
-
-
-def _say(axes: Axes, text: str) -> None:
-    axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes, color="0.4")
-    axes.set(xticks=[], yticks=[])
+    # Above the axes, since the curves may be anywhere in them.
+    style = {"fontsize": 9, "frameon": False, "columnspacing": 1, "handlelength": 1.2}
+    axes.legend(handles=lines, loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=3, **style)

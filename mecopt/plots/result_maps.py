@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.image import AxesImage
 from matplotlib.patches import Rectangle
 
@@ -13,10 +15,12 @@ from mecopt.model.channels import Channels, field_response
 from mecopt.model.design import Positions
 from mecopt.result import Result
 
-FLOOR_DB = -12
 BEFORE: dict[str, Any] = {"marker": "s", "s": 44, "color": "none", "edgecolors": "black", "lw": 1}
 AFTER: dict[str, Any] = {"s": 36, "color": "#e8320f", "edgecolors": "white", "lw": 0.9}
 
+_FLOOR_DB = -12
+# The darkest blues would hide the antennas.
+_COLOURS = ListedColormap(colormaps["YlGnBu_r"](np.linspace(0.33, 1, 256)))
 # Power varies over half a wavelength at the quickest.
 _PIXELS_PER_WAVELENGTH = 30
 _MOST_PIXELS = 301
@@ -71,15 +75,14 @@ def draw_array(axes: Axes, panel: Panel, result: Result) -> AxesImage:
     centres = (2 * (np.arange(pixels) + 0.5) / pixels - 1) * reach
     points = np.stack(np.meshgrid(centres, centres), axis=-1)
     power = power_map(result.channels, result.design.positions, panel, points)
-    relative = np.maximum(power / (power.max() or 1), 10 ** (FLOOR_DB / 10))
+    relative = np.maximum(power / (power.max() or 1), 10 ** (_FLOOR_DB / 10))
     image = axes.imshow(
         10 * np.log10(relative),
         extent=(-reach, reach, -reach, reach),
         origin="lower",
-        cmap="YlGnBu_r",
-        # The darkest blues would hide the antennas.
-        vmin=1.35 * FLOOR_DB,
-        vmax=0,
+        cmap=_COLOURS,
+        # With a line of sight the whole map lies within a few dB, so those get the most colour.
+        norm=PowerNorm(2.5, _FLOOR_DB, 0),
         interpolation="bilinear",
     )
     axes.add_patch(Rectangle((-half, -half), 2 * half, 2 * half, fill=False, ec="0.25", lw=0.8))
