@@ -1,0 +1,80 @@
+"""The picture of a result."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from as_a_user import assert_refused, edit, mecopt_command
+
+import mecopt
+from mecopt.plots.result_maps import Panel, power_map
+
+pytestmark = pytest.mark.usefixtures("project")
+
+
+def titled(figure):
+    return {axes.get_title(): axes for axes in figure.axes}
+
+
+def test_the_picture_shows_the_results_own_numbers():
+    result = mecopt.read_result("pdd.json")
+    figure = mecopt.plot_result(result)
+    before, after = titled(figure)["Pair 1, D2D receive"].collections
+    np.testing.assert_array_equal(before.get_offsets(), result.start_positions.d2d_rx[1])
+    np.testing.assert_array_equal(after.get_offsets(), result.design.positions.d2d_rx[1])
+    bars = titled(figure)["Timeline, with ρ = 0.933 offloaded"].patches
+    parts = result.evaluation.parts
+    lengths = [parts.uplink_s, parts.edge_s, parts.local_s, parts.d2d_s]
+    assert [bar.get_width() for bar in bars] == pytest.approx(lengths)
+    assert max(bar.get_x() + bar.get_width() for bar in bars) == pytest.approx(result.latency_s)
+    (rounds,) = (axes for axes in figure.axes if axes.get_ylabel() == "Latency (s)")
+    np.testing.assert_array_equal(rounds.lines[0].get_ydata(), result.history.best_latency_s)
+    assert "not converged" in figure.get_suptitle()
+
+
+def test_the_map_under_an_antenna_is_the_power_of_its_own_channel():
+    result = mecopt.read_result("pdd.json")
+    positions = result.design.positions
+    matrices = result.channels.matrices(positions)
+    uplink, backhaul, d2d = (abs(m) ** 2 for m in vars(matrices).values())
+    expected = {
+        ("ue_uplink", 1): uplink[1].sum(axis=0),
+        ("relay_rx", None): uplink.sum(axis=(0, 2)),
+        ("relay_tx", None): backhaul.sum(axis=0),
+        ("bs", None): backhaul.sum(axis=1),
+        ("d2d_tx", 1): d2d[1, 1].sum(axis=0),
+        ("d2d_rx", 1): d2d[1, 1].sum(axis=1),
+    }
+    for (family, user), power in expected.items():
+        panel = Panel(family, user, "")
+        found = power_map(result.channels, positions, panel, panel.antennas(positions)[None])
+        np.testing.assert_allclose(found[0], power)
+
+
+def test_one_pair_of_a_run_without_rounds_gets_its_arrays_and_a_timeline():
+    figure = mecopt.plot_result(mecopt.read_result("tdma.json"), pairs=[1])
+    assert [t for t in titled(figure) if "uplink" in t] == ["Pair 1, uplink"]
+    assert "Round" not in [axes.get_xlabel() for axes in figure.axes]
+    assert "1 of 2 pairs shown" in figure.get_suptitle()
+
+
+def test_a_dollar_from_a_file_or_its_name_is_no_formula():
+    edit("pdd.json", '"method": "pdd"', r'"method": "$\\frac{$"')
+    Path("pdd.json").rename("$x^$.json")
+    assert mecopt_command("plot '$x^$.json' --pair 0 --out '$x^$.png'").exit_code == 0
+    assert Path("$x^$.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_bare_design_is_drawn_with_a_warning():
+    design = json.loads(Path("pdd.json").read_text())["design"]
+    Path("design.json").write_text(json.dumps({"design": design}))
+    run = mecopt_command("plot design.json --pair 0 --out design.pdf")
+    assert "only the antennas are drawn" in run.stderr
+    assert Path("design.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_bad_image_name_or_pair_is_refused():
+    assert_refused("plot pdd.json --out picture.docx", "end its name with .png")
+    assert_refused("plot pdd.json --out nowhere/picture.png", "no folder")
+    assert_refused("plot pdd.json --pair 2 --out picture.png", "from 0 to 1")
