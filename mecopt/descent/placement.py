@@ -26,13 +26,15 @@ def strongest_positions(problem: Problem, seed: int) -> Positions:
         return array.reshape(-1, 1, *array.shape[2:])
 
     ue_uplink, relay_rx = _strongest(
-        scenario, scaled.uplink, layout.ue_uplink, layout.relay_rx, 32, seed
+        scenario, scaled.uplink, layout.ue_uplink, layout.relay_rx, _plan(64, 10), seed
     )
     backhaul = take(scaled.backhaul, (slice(None), None))
-    relay_tx, bs = _strongest(scenario, backhaul, layout.relay_tx[:, None], layout.bs, 32, seed)
+    relay_tx, bs = _strongest(
+        scenario, backhaul, layout.relay_tx[:, None], layout.bs, _plan(64, 32), seed
+    )
     wanted = map_arrays(as_draws, wanted_paths(problem))
     d2d_tx, d2d_rx = _strongest(
-        scenario, wanted, as_draws(layout.d2d_tx), as_draws(layout.d2d_rx)[:, 0], 16, seed
+        scenario, wanted, as_draws(layout.d2d_tx), as_draws(layout.d2d_rx)[:, 0], _plan(16, 8), seed
     )
     shape = layout.d2d_tx.shape
     return Positions(
@@ -40,17 +42,23 @@ def strongest_positions(problem: Problem, seed: int) -> Positions:
     )
 
 
+def _plan(starts: int, generations: int) -> list[Heat]:
+    """Soft walls first, then harder ones, which a crowded region needs."""
+    breeding = [
+        Heat(3, Descent(10, stiffness), children=starts // 4)
+        for stiffness in (4, 8)
+        for _ in range(generations // 2)
+    ]
+    closing = [Heat(3, Descent(15, stiffness=20)), Heat(2, Descent(30, stiffness=50))]
+    return [Heat(starts, Descent(8)), *breeding, *closing]
+
+
 def _strongest(
-    scenario: Scenario, paths: Paths, senders: Array, receiver: Array, starts: int, seed: int
+    scenario: Scenario, paths: Paths, senders: Array, receiver: Array, heats: list[Heat], seed: int
 ) -> tuple[Array, Array]:
     """The best positions found for arrays that start as `senders` and `receiver`."""
     cost = PowerCost.of(paths, senders.shape[-2], receiver.shape[-2])
     layout = {"senders": senders, "receiver": receiver}
     task = Task(scenario, cost, layout, tuple(layout), weights={})
-    heats = [
-        Heat(starts, Descent(15, stiffness=20)),
-        *[Heat(3, Descent(15, stiffness=20), children=starts // 3)] * 4,
-        Heat(2, Descent(30, stiffness=50)),
-    ]
     *_, (best, _) = islice(race(task, heats, seed), len(heats) + _POLISH_ROUNDS)
     return best["senders"], best["receiver"]
