@@ -14,9 +14,8 @@ from mecopt.arrays import take
 from mecopt.pdd.block import Block
 from mecopt.pdd.crosscheck import TOLERANCES, Instance, cross_check
 from validation.check import Check
-from validation.solves import STAGES, Snapshot
+from validation.solves import Snapshot
 
-SOURCES = ("random", "edge", *STAGES)
 LEAST_INSTANCES = 100
 _LEAST_RANDOM = 40
 

@@ -30,7 +30,7 @@ def plot(rows: pd.DataFrame, image: Path) -> None:
         alone = name in ("infeasibility", "kkt_residual")
         labels = {"scs": "closed form alone"} if alone else _AGAINST
         shown = rows[rows["solver"].isin(labels)]
-        axes.set_xscale("log")
+        axes.set(xscale="log", xlim=(_FLOOR / 5, 5))
         sns.stripplot(
             x=shown[name].clip(_FLOOR, 1),
             y=shown["block"],
@@ -50,7 +50,6 @@ def plot(rows: pd.DataFrame, image: Path) -> None:
             colour = _COLOURS[label] if len(limits) > 1 else "black"
             axes.axvline(limit, color=colour, linestyle="--", linewidth=1)
         axes.set(title=title, xlabel="", ylabel="", xticks=[1e-16, 1e-12, 1e-8, 1e-4, 1])
-        axes.set_xlim(_FLOOR / 5, 5)
     marks = [Line2D([], [], c=c, marker="|", ls="", mew=2, label=n) for n, c in _COLOURS.items()]
     marks.append(Line2D([], [], c="black", ls="--", lw=1, label="tolerance"))
     figure.legend(handles=marks, loc="outside upper center", ncols=len(marks), frameon=False)

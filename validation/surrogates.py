@@ -145,7 +145,7 @@ def _measure(block: Block[Any], step: Step, state: State, rng: Generator) -> dic
     if block.name == "position":
         surrogate = np.array([[t.cost.sum() - terms[0].cost.sum()] for t in terms])
     else:
-        surrogate = np.array([np.reshape(t.excess, (len(t.cost), -1))[:, 0] for t in terms])
+        surrogate = np.array([np.asarray(t.excess).reshape(len(t.cost), -1)[:, 0] for t in terms])
     return _gaps(surrogate, original, len(centre), is_cost=block.name == "position")
 
 

@@ -6,6 +6,8 @@ import pandas as pd
 
 from validation import surrogates
 from validation.agreement import branch_counts
+from validation.printed.formula import AGREES, DIFFERS
+from validation.solves import CASES, STAGES
 
 
 def markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
@@ -49,6 +51,17 @@ def branch_table(rows: pd.DataFrame) -> str:
     return markdown(["block", "copies in each branch"], lines)
 
 
+def solve_table(rows: pd.DataFrame) -> str:
+    """The round and κ at each stage of each real solve."""
+    at = rows[rows["source"].isin(STAGES)].groupby(["case", "source"])[["round", "penalty"]].first()
+    lines = [
+        [case, *("{:.0f}, {:.2g}".format(*at.loc[case, stage]) for stage in STAGES)]
+        for case in CASES
+        if case in at.index
+    ]
+    return markdown(["solve", *(f"{stage}: round, κ" for stage in STAGES)], lines)
+
+
 def witness_table(rows: pd.DataFrame) -> str:
     """The worst figures of each block, and on how many of its steps they were measured."""
     lines = [
@@ -75,6 +88,27 @@ def surrogate_table(rows: pd.DataFrame) -> str:
         for block, found in rows.groupby("block", sort=False)
     ]
     return markdown(["block", "iterates", "value gap", "gradient gap", "unsafe by"], lines)
+
+
+def printed_table(rows: pd.DataFrame) -> str:
+    """A line for each printed formula: how often it is right, and its errors beside ours."""
+    lines = [
+        [
+            name,
+            found["measure"].iloc[0],
+            f"{(found['printed'] <= AGREES).sum()} of {len(found)}",
+            *(_figure(error) for error in found["printed"].agg(["median", "max"])),
+            _figure(found["corrected"].max()),
+        ]
+        for name, found in rows.groupby("formula", sort=False)
+    ]
+    return markdown(["formula", "error", "right in", "median", "worst", "corrected"], lines)
+
+
+def _figure(error: float) -> str:
+    if pd.isna(error):
+        return ""
+    return f"{error:.3g}" if error >= DIFFERS else _small(error)
 
 
 def _small(error: float) -> str:

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from mecopt.arrays import map_arrays
+from mecopt.arrays import Array, map_arrays
 from mecopt.pdd.block import Block, Solve, Step
 from mecopt.pdd.consistent import LEAST_SHARE, linearisation_sinr
 from mecopt.pdd.state import D2D, UPLINK, State, Variables
-from validation.check import spread
+from validation.check import gaussian, spread
 from validation.lagrangian import rise
 from validation.moves import Neighbourhood, best_drop, moved, named
 from validation.solves import Snapshot
@@ -65,13 +65,18 @@ def idle_variables(rows: pd.DataFrame, x: Variables) -> list[str]:
 
 
 def shaken(state: State, rng: Generator) -> State:
-    """A copy with every weight and dual scaled at random.
+    """A copy with every weight and dual changed at random.
 
-    In a real solve many weights are equal, and one could be taken for another unnoticed.
+    In a real solve many weights are equal and many duals zero, which would hide a wrong one.
     """
+
+    def jolted(dual: Array, weight: Array) -> Array:
+        noise = gaussian(rng, *dual.shape) * np.sqrt(state.penalty[0] / weight) / 50
+        return dual + (noise if np.iscomplexobj(dual) else noise.real)
+
     state = deepcopy(state)
     state.weights = map_arrays(lambda w: w * spread(rng, 0.2, *w.shape), state.weights)
-    state.duals = map_arrays(lambda y: y * spread(rng, 0.1, *y.shape), state.duals)
+    state.duals = map_arrays(jolted, state.duals, state.weights)
     return state
 
 

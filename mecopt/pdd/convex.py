@@ -20,6 +20,8 @@ SETTINGS: dict[str, dict[str, Any]] = {
 }
 # An answer that the solver calls inaccurate can be nonsense, so it must meet this to be used.
 _INACCURATE_TOLERANCE = 1e-6
+# SCS catches Ctrl-C itself, and CVXPY would report that as a failure of the solver.
+_SCS_INTERRUPTED = -5
 
 _compile_seconds = 0.0
 
@@ -85,23 +87,31 @@ def _compile(
 
 def _solve(block: Block[Any], one_draw: Any, solver: str) -> list[Array]:
     compiled = filled_problem(block, one_draw, solver)
-    problem = compiled.problem
+    problem, settings = compiled.problem, dict(SETTINGS[solver])
+    # These are the three stages of `problem.solve`, which hides the solver's own report.
+    data, chain, inverse = problem.get_problem_data(
+        settings.pop("solver"), enforce_dpp=True, solver_opts=settings
+    )
     try:
+        # A warm start would make the answer depend on what was solved before.
+        report = chain.solve_via_data(problem, data, warm_start=False, solver_opts=settings)
+        if solver == "scs" and report["info"]["status_val"] == _SCS_INTERRUPTED:
+            raise KeyboardInterrupt
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # checked below
-            # A warm start would make the answer depend on what was solved before.
-            problem.solve(enforce_dpp=True, warm_start=False, **SETTINGS[solver])
+            problem.unpack_results(report, chain, inverse)
         status = problem.status
     except cp.SolverError:
         status = cp.SOLVER_ERROR
-    if status != cp.OPTIMAL and not (status == cp.OPTIMAL_INACCURATE and _is_accurate(problem)):
+    if status != cp.OPTIMAL and not (status == cp.OPTIMAL_INACCURATE and _is_accurate(report)):
         raise SolverError(f"block '{block.name}': {solver} ended with status {status}")
     return [np.array(expression.value) for expression in compiled.answer]
 
 
-def _is_accurate(problem: cp.Problem) -> bool:
-    worst = [np.max(constraint.violation()) for constraint in problem.constraints]
-    stats = problem.solver_stats.extra_stats
-    if isinstance(stats, dict):  # SCS; Clarabel has itself met its reduced tolerances
-        worst += [abs(stats["info"][key]) for key in ("res_pri", "res_dual", "gap")]
-    return bool(np.all(np.array(worst) <= _INACCURATE_TOLERANCE))
+def _is_accurate(report: Any) -> bool:
+    """True if the solver's primal residual, dual residual and duality gap are all small."""
+    if isinstance(report, dict):  # SCS
+        residuals = [report["info"][key] for key in ("res_pri", "res_dual", "gap")]
+    else:
+        residuals = [report.r_prim, report.r_dual, report.obj_val - report.obj_val_dual]
+    return bool(np.all(np.abs(residuals) <= _INACCURATE_TOLERANCE))

@@ -22,7 +22,7 @@ def branches(data: Data, x: Array) -> dict[str, bool]:
 
 
 def random(rng: Generator) -> Data:
-    height, size, force = rng.integers(2, 5), spread(rng, 4, 2, 1), spread(rng, 4, 2, 1)
+    height, size, force = int(rng.integers(2, 5)), spread(rng, 4, 2, 1), spread(rng, 4, 2, 1)
     return Data(
         anchor=size * gaussian(rng, 2, 3),
         anchor_weight=force * spread(rng, 1, 2, 3),

@@ -64,6 +64,11 @@ def edges(rng: Generator) -> dict[str, Data]:
         "coincident BS antennas, slack": replace(
             data, bs_response=data.bs_response[:, [0, 0, 1, 1]], sinr_target=np.full(3, -9.0)
         ),
+        "nearly coincident BS antennas": replace(
+            tight,
+            bs_response=data.bs_response[:, [0, 0, 1, 1]] * np.exp(3e-7j * rng.normal(size=(5, 4))),
+            bs_weight=100 * data.sinr_weight,
+        ),
         "users alike at the relay": replace(tight, at_relay=data.at_relay[[0, 0, 0]]),
         "nothing at the relay": replace(tight, at_relay=0 * data.at_relay),
         "zero targets": replace(
