@@ -29,7 +29,11 @@ def made_up(batch):
     if "schedule" in rows:
         rows = rows.merge(pd.DataFrame({"round": range(100)}), how="cross")
         settles = 20 if batch.options.schedule == "paper" else 60
-        return rows.assign(latency_s=1.0 + (rows["round"] < settles), violation=1.0, reason="")
+        # Only the paper schedule's violation falls, and it rises once more in round 40.
+        small = (settles == 20) & (rows["round"] != 40)
+        violation = np.where(small, 0, 1.0)
+        latency = 1.0 + (rows["round"] < settles)
+        return rows.assign(latency_s=latency, violation=violation, reason="")
     factor = {"pdd": 0.8, "fpa": 1 - (scenario.bs_antennas - 8) / 64}.get(name, 1)
     latency = (factor * (1.0 + rows["trial"])).mask((rows["trial"] == 1) & (name == "aps"))
     rest = {key: value for key, value in COLUMNS.items() if key not in rows}
@@ -70,8 +74,10 @@ def test_verdicts_follow_from_the_tables(run):
         finding = next(f for what, f in found.items() if words in what)
         return round(finding.measure.estimate.value, 6), finding.verdict, finding.measure.failed
 
-    assert row("latency, paper schedule") == (20, "holds", 0)
-    assert row("latency, default schedule") == (60, "does not hold", 0)
+    assert row("last value, paper schedule") == (20, "holds", 0)
+    assert row("last value, default schedule") == (60, "does not hold", 0)
+    assert row("0.001, paper schedule") == (41, "does not hold", 0)
+    assert row("0.001, default schedule") == (np.inf, "does not hold", 0)
     assert row("`pdd` below `rma`") == (20, "holds", 0)
     assert row("`pdd` below `aps`") == (20, "holds", 1)
     assert row("`mcp` above `pdd`") == (25, "does not hold", 0)

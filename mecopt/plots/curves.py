@@ -34,7 +34,7 @@ def draw_curves(axes: Axes, rows: pd.DataFrame, x: str, levels: Collection[str] 
     places, numeric = _place(axes, rows[x])
     rows = rows.assign(place=places)
     entries = []
-    for method, style in styles_for(rows["method"]).items():
+    for rank, (method, style) in enumerate(styles_for(rows["method"]).items()):
         own = rows[rows["method"] == method]
         scored = own.dropna(subset="latency_s")
         look = line_style(style)
@@ -49,13 +49,15 @@ def draw_curves(axes: Axes, rows: pd.DataFrame, x: str, levels: Collection[str] 
                 err_style="bars",
                 err_kws={"capsize": 2, "elinewidth": 0.8, "capthick": 0.8},
                 ax=axes,
+                zorder=2 + 1 / (1 + rank),  # where curves meet, the first in the legend shows
                 **look,
             )
+        name = LEGEND_NAMES.get(method, method)
         if len(scored) and method in levels:
+            name = f"{name} with {scored[x].iloc[0]}"
             axes.axhline(scored["latency_s"].mean(), color=style.colour, linewidth=1.2)
             band = mean_interval(scored["latency_s"].to_numpy())
             axes.axhspan(*band, color=style.colour, alpha=0.12, linewidth=0)
-        name = LEGEND_NAMES.get(method, method)
         entries.append(
             Line2D([], [], label=counted(name, len(own) - len(scored), len(own)), **look)
         )

@@ -13,6 +13,7 @@ from mecopt.plots.styles import LEGEND_NAMES, Style, styles_for
 
 _SCHEDULES = {"default": styles_for(["pdd"])["pdd"], "paper": Style("#b2182b", "<", "-.")}
 _MOST_POINTS = 60
+_VIOLATION_RANGE = (1e-16, 1e16)  # so that the logarithms have a mean
 
 
 def by_round(rows: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -37,17 +38,18 @@ def draw_latency_by_round(axes: Axes, rows: pd.DataFrame, bound_s: float | None 
 def draw_violation_by_round(axes: Axes, rows: pd.DataFrame) -> None:
     """The geometric mean, since draws lie decades apart. The start is consistent, so left out."""
     axes.set_yscale("log")  # set first, so that seaborn averages the logarithms
-    entries = _draw(axes, rows[rows["round"] > 0], "violation", floor=1e-16)
+    clipped = rows.assign(violation=rows["violation"].clip(*_VIOLATION_RANGE))
+    entries = _draw(axes, clipped[rows["round"] > 0], "violation")
     axes.yaxis.set_major_formatter("{x:.0e}")
     axes.yaxis.set_minor_formatter(ticker.NullFormatter())
     _finish(axes, rows, entries, "Violation, geometric mean (relative)")
 
 
-def _draw(axes: Axes, rows: pd.DataFrame, column: str, floor: float = 0) -> list[Line2D]:
+def _draw(axes: Axes, rows: pd.DataFrame, column: str) -> list[Line2D]:
     entries = []
     for schedule, own in rows.groupby("schedule"):
         look = line_style(_SCHEDULES[str(schedule)])
-        table = by_round(own, column).clip(lower=floor)
+        table = by_round(own, column)
         if len(table):
             step = max(len(table) // _MOST_POINTS, 1)
             # Every early round, where the curves bend; fewer later, where intervals cost time.

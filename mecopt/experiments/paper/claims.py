@@ -12,6 +12,7 @@ from mecopt.experiments.paper.tables import Tables
 from mecopt.experiments.paper.verdicts import (
     Finding,
     crossing,
+    holds_from,
     latencies,
     paired,
     percent_above,
@@ -27,7 +28,10 @@ NEGLIGIBLE_PERCENT = 2
 """Two latencies meet, or a curve is level, within this."""
 SETTLED_PERCENT = 1
 """The PDD has converged once its mean latency is this close to where it ends."""
+PAPER_VIOLATION = 1e-3
+"""The paper's tolerance ε1, whatever our own stopping test uses."""
 
+_SCHEDULES = ("paper", "default")
 _MOVABLE = ("pdd", "rma", "aps", "mcp")
 
 
@@ -47,22 +51,43 @@ def findings(tables: Tables) -> list[Finding]:
 
 
 def _convergence(tables: Tables) -> Iterator[Finding]:
-    def settled(curves: Array) -> Array:
-        return (curves <= curves[:, -1:] * (1 + SETTLED_PERCENT / 100)).argmax(axis=1)
+    def latency_settles(means: Array) -> Array:
+        return holds_from(percent_above(means, means[:, -1:]) <= SETTLED_PERCENT)
 
-    claim, rows = "The PDD converges in about 28 outer iterations", tables.convergence()
+    def violation_settles(shares: Array) -> Array:
+        # A count, since a mean would depend on how far below the limit each schedule stops.
+        return holds_from(shares.round(9) >= 0.5)
+
+    rows = tables.convergence()
     trials = rows["trial"].unique()
-    curves = {
-        s: by_round(own, "latency_s").T.reindex(trials) for s, own in rows.groupby("schedule")
-    }
-    for schedule in ("paper", "default"):
-        what = f"rounds to come within {SETTLED_PERCENT}% of the last latency, {schedule} schedule"
+    latency, violation = (
+        {s: by_round(rows[rows["schedule"] == s], column).T.reindex(trials) for s in _SCHEDULES}
+        for column in ("latency_s", "violation")
+    )
+    for schedule, curves in latency.items():
         yield Finding(
-            claim, what, paired(settled, curves[schedule]), most=28 * (1 + ABOUT), unit=""
+            "The latency converges in about 28 outer iterations",
+            f"rounds until it is within {SETTLED_PERCENT}% of its last value, {schedule} schedule",
+            paired(latency_settles, curves),
+            most=28 * (1 + ABOUT),
+            unit="",
         )
-    ends = paired(percent_above, curves["paper"].iloc[:, -1], curves["default"].iloc[:, -1])
-    what = "last latency of the paper schedule above that of the default one"
-    yield Finding("What it converges to is a good design", what, ends, most=NEGLIGIBLE_PERCENT)
+    for schedule, curves in violation.items():
+        met = curves.le(PAPER_VIOLATION).astype(float).where(curves.notna())
+        yield Finding(
+            "The equalities are met after about 30 outer iterations",
+            f"rounds until half the draws are within {PAPER_VIOLATION:g}, {schedule} schedule",
+            paired(violation_settles, met),
+            most=30 * (1 + ABOUT),
+            unit="",
+            beyond=curves.columns.max(),
+        )
+    yield Finding(
+        "Not in the paper: its schedule ends at as good a design as ours",
+        "last latency of the paper schedule above that of the default one",
+        paired(percent_above, *(latency[schedule].iloc[:, -1] for schedule in _SCHEDULES)),
+        most=NEGLIGIBLE_PERCENT,
+    )
 
 
 def _gain_over_baselines(tables: Tables) -> Iterator[Finding]:
@@ -160,7 +185,7 @@ def _edge_rate(tables: Tables) -> Iterator[Finding]:
     fall = paired(
         lambda *means: np.max([percent_below(m[:, -1], m[:, -2]) for m in means], axis=0), *curves
     )
-    what = f"largest fall of any method from {slower / 1e6:g} to {faster / 1e6:g} Mbit/s"
+    what = f"largest fall of any method from {slower / 1e9:g} to {faster / 1e9:g} Gbit/s"
     yield Finding("Latency levels off with edge compute", what, fall, most=NEGLIGIBLE_PERCENT)
 
 

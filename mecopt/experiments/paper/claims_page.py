@@ -6,6 +6,7 @@ from mecopt.experiments.paper.claims import ABOUT, NEGLIGIBLE_PERCENT, findings
 from mecopt.experiments.paper.panels import STUDIES
 from mecopt.experiments.paper.tables import Tables
 from mecopt.experiments.paper.verdicts import Finding
+from mecopt.pdd.schedule import SCHEDULES
 
 _PAGE = """\
 # The paper's claims
@@ -30,8 +31,17 @@ Failed trials in the tables: {failed} of {total:,}.
   draws, the same for every method and point. Where a figure is the least or the largest of
   several, it is chosen again in each resample. Intervals are not widened for the number of rows.
 - The ranges are our reading of the paper's words. "About" allows {about:.0%}, and converging sooner
-  counts as holding. "Meets", "levels off" and "good" allow {negligible}%. A gain above 35%
+  counts as holding. "Meets", "levels off" and "as good" allow {negligible}%. A gain above 35%
   counts as holding.
+- Convergence has one rule for both schedules: the first round from which the test passes in every
+  later round. A draw that has stopped keeps its last values. The latency is the mean of panel 1,
+  that of the best feasible design so far, which is what a run stopped there returns. The
+  violation's limit is the paper's tolerance ε1, applied to our relative residuals. A run that
+  freezes early passes both tests, so a further row compares where the schedules end.
+- A round is one outer iteration. It has {sweeps[paper]} sweeps over the blocks in the paper
+  schedule, and {sweeps[default]} in the default one.
+- Every curve has a floor in the edge rate, since the edge time is the task over that rate. So that
+  row shows only that panel 7 reaches the floor; the panel shows how soon.
 - Antenna counts are interpolated linearly between the points of panels 9 and 10. `pdd` moves
   every array there, not only the one that is counted.
 - A draw on which a method failed is left out of the comparisons that need it, and is counted
@@ -45,7 +55,8 @@ def claims_page(tables: Tables) -> str:
     for finding in findings(tables):
         lines.append(_line(finding, "" if finding.claim == previous else finding.claim))
         previous = finding.claim
-    missing = [tables.rows(study)["latency_s"].isna() for study in STUDIES]
+    starts = tables.convergence().query("round == 0")
+    missing = [rows["latency_s"].isna() for rows in (starts, *map(tables.rows, STUDIES))]
     return _PAGE.format(
         trials=tables.trials,
         rows="\n".join(lines),
@@ -53,6 +64,7 @@ def claims_page(tables: Tables) -> str:
         total=sum(map(len, missing)),
         about=ABOUT,
         negligible=NEGLIGIBLE_PERCENT,
+        sweeps={name: schedule.sweeps for name, schedule in SCHEDULES.items()},
     )
 
 

@@ -30,6 +30,21 @@ def plan(trials: int) -> dict[str, list[Batch]]:
     return {CONVERGENCE: traces(trials, _OPTIONS)} | sweeps
 
 
+def open_stores(
+    folder: Path,
+    tables: dict[str, list[Batch]],
+    overwrite: bool = False,
+    redo: Collection[str] = (),
+) -> dict[str, Store]:
+    """What `folder` holds of `tables`. Raises `InputError` if it was made with other settings."""
+    return {
+        name: Store(
+            table_path(folder, name), settings_of([b[0].point], [], _OPTIONS), overwrite, redo
+        )
+        for name, b in tables.items()
+    }
+
+
 def compute(
     folder: Path,
     tables: dict[str, list[Batch]],
@@ -39,12 +54,7 @@ def compute(
     progress: bool = False,
 ) -> None:
     """Bring `tables` in `folder` up to date."""
-    stores = {
-        name: Store(
-            table_path(folder, name), settings_of([b[0].point], [], _OPTIONS), overwrite, redo
-        )
-        for name, b in tables.items()
-    }
+    stores = open_stores(folder, tables, overwrite, redo)
     if overwrite or redo:
         # At once and everywhere, or a run that is cut short would leave old rows to be shared.
         for store in stores.values():
@@ -53,8 +63,8 @@ def compute(
     known: dict[Job, dict] = {}
     for name in tables.keys() - {CONVERGENCE}:
         known |= _stored(stores[name], tables[name])
-    for name, batches in tables.items():
-        store, caption = stores[name], name if progress else None
+    for number, (name, batches) in enumerate(tables.items(), 1):
+        store, caption = stores[name], f"{number}/{len(tables)} {name}" if progress else None
         if name == CONVERGENCE:
             store.fill(batches, run, caption)
             continue

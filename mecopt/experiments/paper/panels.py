@@ -60,7 +60,7 @@ STUDIES = (PAIRS, REGION, RELAY_POWER, DISTANCE, BS_ANTENNAS, RELAY_ANTENNAS, MA
 
 LOCAL_RATE = Rescoring("local_rate", "local_bits_per_s", (1e6, 2e6, 4e6, 8e6, 16e6, 32e6), PAIRS)
 EDGE_RATE = Rescoring(
-    "edge_rate", "edge_bits_per_s", (1e7, 2e7, 5e7, 1e8, 2e8, 5e8, 1e9), RELAY_POWER
+    "edge_rate", "edge_bits_per_s", (1e7, 3e7, 1e8, 3e8, 1e9, 3e9, 1e10), RELAY_POWER
 )
 
 CONVERGENCE = "convergence"

@@ -63,6 +63,12 @@ def percent_above(ours: Array, theirs: Array) -> Array:
     return 100 * (ours / theirs - 1)
 
 
+def holds_from(tests: Array) -> Array:
+    """The first column from which each row of `tests` (R, N) is true to its end, or infinity."""
+    streak = np.logical_and.accumulate(tests[:, ::-1], axis=1).sum(axis=1)
+    return np.where(streak > 0, tests.shape[1] - streak, np.inf)
+
+
 def crossing(x: Array, curves: Array, levels: Array) -> Array:
     """The first x at which each curve (R, N) is down to its level (R), or infinity.
 
