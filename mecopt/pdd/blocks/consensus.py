@@ -1,6 +1,7 @@
 """The offloading ratio and the totals: each agrees with its copies, and the totals bear a price.
 
-This is the only block that sees the objective. For ρ, and for each of t_u, t_d, a and d:
+This is the only block that sees the objective. Multiply the augmented Lagrangian by 2κ and keep the
+terms that hold one variable z. For ρ, and for each of t_u, t_d, a and d, that leaves:
 
     minimise    2·price·z  +  Σ_n weight_n·(z - copies_n)²
     subject to  low ≤ z ≤ high

@@ -1,9 +1,12 @@
 """The D2D SINR constraint: everything that UE2 k receives, ω̃_k·, and its SINR copy η̄_k.
 
 The constraint is interference + 1 ≤ ‖ω̃_kk‖²/η̄. Its right side is convex, so SCA replaces it by
-its tangent at the iterate (ω̃0, η0), which lies below it. The data is in units of the iterate:
-s = η̄/η0, the signal is ω̃_kk/‖ω̃0‖, and the other ω̃_kj are laid end to end and divided by
-‖ω̃0‖/√η0. For each UE2:
+its tangent at the iterate (ω̃0, η0), which lies below it:
+
+    ‖ω̃‖²/η̄ ≥ 2·Re(ω̃0ᴴ ω̃)/η0 - ‖ω̃0‖²·η̄/η0²
+
+The data is in units of the iterate: s = η̄/η0, the signal is ω̃_kk/‖ω̃0‖, and the leak is the other
+ω̃_kj, laid end to end and divided by ‖ω̃0‖/√η0. For each UE2:
 
     minimise    signal_weight·‖signal - signal_target‖²  +  sinr_weight·(s - sinr_target)²
                 +  Σ_n leak_weight_n·|leak_n - leak_target_n|²

@@ -13,7 +13,10 @@ s = 0. That parts the antennas, so each has a subproblem of its own and all are 
     minimise    Σ_l weight_l·(phase_l + k_lᵀs)²  +  pull·‖s - rest‖²
     subject to  low ≤ s ≤ high
 
-Both bounds are tight at s = 0, so the step never raises the augmented Lagrangian.
+The first term is the parabolas: phase_l is θ0_l, and weight_l is the equality's weight times
+|z_l|·sin θ0_l/θ0_l. The second gathers the antenna's offsets, with a slight pull to x0 that makes
+the optimum unique. Both bounds are tight at s = 0, so the step never raises the augmented
+Lagrangian.
 """
 
 from dataclasses import dataclass

@@ -68,7 +68,8 @@ def parameters(data: Data) -> dict[str, Array]:
 
 def closed_form(data: Data) -> Answer:
     """A target that meets the constraint is the answer. Otherwise the answer lies on the curve
-    C = log2(1 + η), to the right of the target. A multiplier ν gives
+    C = log2(1 + η), to the right of the target. With a multiplier ν ≥ 0, stationarity in C and
+    stationarity in η each give a value for it:
 
         2·rate_weight·(rate_target - C) = ν = 2·sinr_weight·(η - sinr_target)·(1 + η)·ln 2.
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from mecopt.arrays import Array, hermitian
+from mecopt.arrays import Array, eigh, hermitian
 from mecopt.pdd.atoms import squares
 from mecopt.pdd.block import Answer, Block, Model, Solve
 from mecopt.pdd.equalities import relay_input
@@ -65,10 +65,12 @@ def closed_form(data: Data) -> Answer:
     Diagonalise LᴴL = U diag(a) Uᴴ and RRᴴ = V diag(b) Vᴴ. In those bases it parts entry by entry:
 
         (Uᴴ F V)_ij = (Uᴴ C V)_ij / (a_i + b_j)
+
+    R has full row rank, so every b_j is positive, even where few users leave some a_i zero.
     """
     left_h, right_h = hermitian(data.left), hermitian(data.right)
-    a, u = np.linalg.eigh(left_h @ data.left)
-    b, v = np.linalg.eigh(data.right @ right_h)
+    a, u = eigh(left_h @ data.left)
+    b, v = eigh(data.right @ right_h)
     c = hermitian(u) @ (left_h @ data.left_target + data.right_target @ right_h) @ v
     return (u @ (c / (a[..., :, None] + b[..., None, :])) @ hermitian(v),)
 

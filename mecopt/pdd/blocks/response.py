@@ -1,8 +1,11 @@
 """Field responses: the unit-modulus copies B of A(x), one entry of each row at a time.
 
 Each B appears in B = A(x) and in one equality of a signal chain. Hold all but one entry b of a row
-fixed. Its cost is a sum of terms weight·|target - coefficient·b|². On the unit circle |b|² is a
-constant, and only the linear part is left:
+fixed. Its cost is a sum of terms weight·|target - coefficient·b|², and
+
+    |target - coefficient·b|² = |target|² + |coefficient·b|² - 2·Re(conj(target)·coefficient·b).
+
+On the unit circle the first two terms are constants, so only the linear part is left:
 
     maximise    Re(conj(slope)·b),      slope = Σ weight·conj(coefficient)·target
     subject to  |b| ≤ 1

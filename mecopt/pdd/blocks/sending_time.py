@@ -52,9 +52,10 @@ def closed_form(data: Data) -> Answer:
         r = target_r·weight_r/(weight_r + ν),      τ = target_τ + ν/weight_τ,
         ν = weight_c·(c - target_c)·c³.
 
-    The last is a quartic in c but explicit in ν, so we search over c instead. From
-    max(target_c, 0) upwards ν grows with c, and the constraint's excess falls. If it is not
-    positive at the start we are done, and otherwise Newton's method finds its root.
+    The last is a quartic in c but explicit in ν, so we search over c instead. Since ν ≥ 0, the
+    search starts at max(target_c, 0). From there ν grows with c, so r shrinks and τ rises, and the
+    constraint's excess falls. If it is not positive at the start we are done, and otherwise
+    Newton's method finds its root.
     """
     target_r, target_c, target_t = (data.target[..., i] for i in range(3))
     weight_r, weight_c, weight_t = (data.weight[..., i] for i in range(3))

@@ -5,6 +5,8 @@ every δ that meets the new constraint meets the old one. For each pair of anten
 
     minimise    ‖δ - target‖²
     subject to  normalᵀ δ ≥ D,      normal = δ0 / ‖δ0‖
+
+The target is the present x_m - x_n, less the dual of that equality.
 """
 
 from dataclasses import dataclass
@@ -41,7 +43,7 @@ def parameters(data: Data) -> dict[str, Array]:
 
 
 def closed_form(data: Data) -> Answer:
-    """Stationarity gives δ = target + ν·normal, for a multiplier ν ≥ 0.
+    """Stationarity gives δ = target + ν·normal, for a multiplier 2ν ≥ 0.
 
     The normal has length 1, so the least ν that meets the constraint is the shortfall:
 

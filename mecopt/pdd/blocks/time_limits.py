@@ -5,6 +5,9 @@ user has its own t_k - total ≤ 0; for computing it is c·(1-ρ) - t_u ≤ 0 or
 
     minimise    Σ_n weight_n·(z_n - target_n)²
     subject to  normalᵀ z ≤ 0
+
+z holds the copies that appear in the limit. Each is in one equality, whose other side, shifted by
+the dual, is its target.
 """
 
 from dataclasses import dataclass
@@ -30,7 +33,7 @@ class Data:
 def problem(target: cp.Parameter, normal: cp.Parameter, unit: cp.Parameter) -> Model:
     z = cp.Variable(target.shape)
     within_total = [cp.sum(cp.multiply(normal, z), axis=1) <= 0]
-    cost = cp.sum_squares(z - target)
+    cost = cp.sum_squares(z - target)  # in these units every weight is 1
     return cp.Problem(cp.Minimize(cost), within_total), (cp.multiply(unit, z),)
 
 

@@ -1,8 +1,12 @@
 """The uplink SINR constraint, with the combiner: u_k·, ũ_k, q_k and η̃_k together.
 
 With u_kk pinned to 1, the constraint is interference plus noise ≤ 1/η̃. SCA replaces 1/η̃ by its
-tangent at the iterate η0, which lies below it. The data is in units of the iterate: s = η̃/η0, and
-u, ũ and q are multiplied by √η0. For each user k, with u_k standing for the pinned entry:
+tangent at the iterate η0, which lies below it:
+
+    1/η̃ ≥ 2/η0 - η̃/η0²
+
+The data is in units of the iterate: s = η̃/η0, and u, ũ and q are multiplied by √η0. The cost has a
+term for each equality that holds one of them. For each user k:
 
     minimise    u_weight·Σ_j |u_j - ũ·μ̃_j + u_dual_j|²  +  relay_weight·‖ũ - relay_target‖²
                 +  bs_weight·‖B_b q - bs_target‖²  +  sinr_weight·(s - sinr_target)²
@@ -64,6 +68,7 @@ def problem(
     sinr_target: cp.Parameter,
 ) -> Model:
     users = u_dual.shape[0]
+    # Row k of each variable belongs to user k. The mask holds the pinned entries at zero.
     u = cp.multiply(1 - np.eye(users), cp.Variable((users, users), complex=True))
     u_tilde = cp.Variable(relay_target.shape, complex=True)
     q = cp.Variable((users, bs_response.shape[1]), complex=True)
@@ -95,25 +100,37 @@ def parameters(data: Data) -> dict[str, Array]:
 
 
 def closed_form(data: Data) -> Answer:
-    """Put a multiplier ν ≥ 0 on the constraint. For fixed ν the variables part into three groups.
+    """Add ν times the constraint to the cost, with ν ≥ 0. For a fixed ν this parts into three
+    unconstrained problems, in s, in q and in (u, ũ). We solve each, and then search for ν.
 
-    The SINR copy moves in a line: s = sinr_target - ν/(2·sinr_weight).
+    First, the SINR copy moves in a line:
 
-    The combiner solves a ridge regression, (B_bᴴB_b + ν/bs_weight)·q = B_bᴴ·bs_target, which is
-    diagonal in the eigenvectors of B_bᴴB_b.
+        s = sinr_target - ν/(2·sinr_weight)
 
-    For j ≠ k, u_j = g·e_j with e_j = ũ·μ̃_j - u_dual_j and g = u_weight/(u_weight + ν). What is
-    left of its cost is g·ν·|e_j|², while e_k keeps the weight u_weight = g·ν + g·u_weight. So with
-    M the matrix of rows μ̃_j, and m its row k,
+    Second, the combiner solves a ridge regression, diagonal in the eigenvectors of B_bᴴB_b:
 
-        (relay_weight + ν + g·ν·MᴴM)·ũ = relay_weight·relay_target + g·ν·Mᴴ·u_dual - g·u_weight·mᴴe_k.
+        (B_bᴴB_b + ν/bs_weight)·q = B_bᴴ·bs_target
 
-    The left side is diagonal in the eigenvectors of MᴴM, which all users share. Multiplying the
-    solution by m gives one scalar equation for e_k.
+    Third, write e_j = ũ·μ̃_j - u_dual_j. For j ≠ k, u_j costs u_weight·|u_j - e_j|² + ν·|u_j|²,
+    which is least at
+
+        u_j = g·e_j,      g = u_weight/(u_weight + ν),
+
+    where it is g·ν·|e_j|². The pinned entry costs u_weight·|e_k|², and we split that weight as
+    g·ν + g·u_weight so that the sum runs over every j. Only ũ is left. Take it as a column, let M
+    have the rows μ̃_j, and let m be row k. A zero gradient reads
+
+        D·ũ = b - g·u_weight·mᴴ·e_k,
+        D = relay_weight + ν + g·ν·MᴴM,      b = relay_weight·relay_target + g·ν·Mᴴ·u_dual.
+
+    D is diagonal in the eigenvectors of MᴴM, which all users and all ν share. Multiplying by m·D⁻¹
+    leaves one scalar equation, and its solution gives ũ:
+
+        e_k = (m·D⁻¹b - u_dual_k) / (1 + g·u_weight·m·D⁻¹mᴴ)
 
     The constraint's excess falls as ν grows. If it is not positive at ν = 0 we are done, and
-    otherwise Newton's method finds its root. With z = (u, ũ, q) and Q the Hessian of its cost,
-    dz/dν = -(Q + ν)⁻¹z, so the slope of ‖z‖² is -2·zᴴ(Q + ν)⁻¹z.
+    otherwise Newton's method finds its root. For that, let z = (u, ũ, q) have the cost zᴴQz plus
+    linear terms. Then dz/dν = -(Q + ν)⁻¹z, so the slope of ‖z‖² is -2·zᴴ(Q + ν)⁻¹z.
     """
     others = 1 - np.eye(data.u_dual.shape[-1])
     relay_values, relay_basis = eigh(hermitian(data.at_relay) @ data.at_relay)
