@@ -21,7 +21,7 @@ _LONGEST_STEP = 1.5
 class Objective(Protocol):
     """A dataclass whose arrays run over the rows, so that finished rows can be dropped."""
 
-    def __call__(self, x: Array) -> tuple[Array, Array]:
+    def __call__(self, x: Array, /) -> tuple[Array, Array]:
         """The values (rows,) and gradients (rows, n) at `x` (rows, n)."""
 
 

@@ -12,7 +12,7 @@ from mecopt.descent.links import Point
 from mecopt.descent.local_descent import Descent, descend, exact_value
 from mecopt.descent.walls import clear_of_walls
 
-POLISH = Descent(steps=300, stiffness=100, sharpness=2000, tolerance=1e-6, memory=120)
+POLISH = Descent(steps=300, stiffness=100, sharpness=2000, tolerance=1e-7, memory=120)
 
 Standing = tuple[Point, Array]
 """Each draw's best feasible point so far, and whether the draw has finished."""

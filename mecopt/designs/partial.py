@@ -34,15 +34,18 @@ def complete_design(
     matrix is scaled to its limit, the combiners are MMSE and ρ is the best. Positions are never
     moved, so the design is feasible only if they are.
     """
+    if channels.batch_shape or channels.pairs != scenario.pairs:
+        raise InputError(f"channels must be one draw for the scenario's {scenario.pairs} pairs")
     layout = place(scenario, compact)
-    chosen = vars(positions) if isinstance(positions, Positions) else positions or {}
-    for family, given in chosen.items():
+    chosen = vars(positions) if isinstance(positions, Positions) else positions
+    if not isinstance(chosen, Mapping | None):
+        raise InputError("positions must map families to their antennas, as in {'bs': array}")
+    for family, given in (chosen or {}).items():
         if family not in FAMILIES:
             raise InputError(f"positions names {family!r}: use {', '.join(FAMILIES)}")
         shape = family_shape(scenario, family)
-        if np.shape(given) == shape[-2:]:
-            given = np.broadcast_to(given, shape)
-        layout = replace(layout, **{family: _checked(family, given, shape).astype(float)})
+        antennas = _checked(family, given, float, shape, shape[-2:])
+        layout = replace(layout, **{family: np.broadcast_to(antennas, shape).copy()})
 
     problem = Problem.of(scenario, channels)
     radio, unit = matched(problem, layout), np.sqrt(scenario.ue_power_w)
@@ -52,14 +55,19 @@ def complete_design(
         ("relay", "relay_matrix", relay_matrix, 1.0),
     ):
         if given is not None:
-            value: Any = _checked(name, given, getattr(radio, field).shape) / complex(scale)
+            value: Any = _checked(name, given, complex, getattr(radio, field).shape) / scale
             radio = replace(radio, **{field: value})
     return complete(problem, radio)
 
 
-def _checked(name: str, given: Array, shape: tuple[int, ...]) -> Array:
-    if np.shape(given) != shape or not np.isfinite(given).all():
-        raise InputError(
-            f"{name} has shape {np.shape(given)}: give finite numbers of shape {shape}"
-        )
-    return np.array(given)
+def _checked(name: str, given: Array, kind: type, *shapes: tuple[int, ...]) -> Array:
+    wanted = f"give finite {'real ' if kind is float else ''}numbers of shape {shapes[0]}"
+    try:
+        array: Array = np.asarray(given).astype(kind, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} has entries of the wrong kind: {wanted}") from None
+    if array.shape not in shapes:
+        raise InputError(f"{name} has shape {array.shape}: {wanted}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity: {wanted}")
+    return array
