@@ -85,6 +85,22 @@ def index_pairs(count: int) -> tuple[Array, Array]:
     return first, second
 
 
+def eigh(matrices: Array) -> tuple[Array, Array]:
+    """`np.linalg.eigh`, except that NaN in one matrix gives NaN values and spares the batch."""
+    finite = np.isfinite(matrices).all(axis=(-2, -1))[..., None]
+    values, vectors = np.linalg.eigh(np.where(finite[..., None], matrices, 0))
+    return np.where(finite, values, np.nan), vectors
+
+
+def solve_linear(matrices: Array, right: Array) -> Array:
+    """`np.linalg.solve`, except that one singular matrix gives NaN and spares the batch."""
+    try:
+        return np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        singular = (np.linalg.slogdet(matrices).sign == 0)[..., None, None]
+        return np.linalg.solve(np.where(singular, np.nan, matrices), right)
+
+
 def hermitian(matrices: Array) -> Array:
     """The conjugate transpose of the last two axes."""
     return matrices.conj().mT

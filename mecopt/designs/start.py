@@ -1,12 +1,19 @@
 """Where the iterative methods start."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from mecopt.arrays import hermitian
-from mecopt.designs.completion import dominant_beams
+from mecopt.arrays import Array, choose, hermitian, map_arrays
+from mecopt.designs.completion import complete, dominant_beams
 from mecopt.designs.layouts import compact, place, roomy
 from mecopt.designs.problem import Problem, Radio
+from mecopt.designs.repair import repair_positions
 from mecopt.model.design import Positions
+from mecopt.model.evaluator import score
+
+_SHAKE = 0.1
+_NULL = 1e-6
 
 
 def compact_start(problem: Problem) -> Radio:
@@ -19,7 +26,8 @@ def roomy_start(problem: Problem) -> Radio:
 
     In a compact grid the antennas begin against their spacing limit, and block one another.
     """
-    return matched(problem, place(problem.scenario, roomy, problem.channels.batch_shape))
+    regular = matched(problem, place(problem.scenario, roomy, problem.channels.batch_shape))
+    return _out_of_nulls(problem, regular)
 
 
 def matched(problem: Problem, positions: Positions) -> Radio:
@@ -36,3 +44,23 @@ def matched(problem: Problem, positions: Positions) -> Radio:
         d2d_beams=dominant_beams(matrices.d2d[..., users, users, :, :]),
         relay=hermitian(heard[..., :streams] @ sent[..., :streams, :]),
     )
+
+
+def _out_of_nulls(problem: Problem, radio: Radio) -> Radio:
+    """`radio`, shaken a little in the draws where it leaves some user with next to no signal.
+
+    A table with round angles can put a regular grid in an exact null, where no slope leads out.
+    """
+    rng, batch = np.random.default_rng(0), problem.channels.batch_shape
+
+    def shake(array: Array) -> Array:
+        return array + _SHAKE * rng.uniform(-1, 1, array.shape[len(batch) :])
+
+    def least_sinrs(candidate: Radio) -> Array:
+        scored = score(problem.scenario, problem.channels, complete(problem, candidate))
+        return np.array([scored.uplink_sinr.min(axis=-1), scored.d2d_sinr.min(axis=-1)])
+
+    shaken = map_arrays(shake, radio)
+    positions = repair_positions(problem.scenario, shaken.positions, radio.positions)
+    shaken = replace(shaken, positions=positions)
+    return choose((least_sinrs(radio) < _NULL * least_sinrs(shaken)).any(axis=0), shaken, radio)

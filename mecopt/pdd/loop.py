@@ -17,7 +17,7 @@ from mecopt.pdd.schedule import SCHEDULES, VIOLATION_TOLERANCE, Schedule
 
 CHANGE_TOLERANCE = 3e-4
 """On the relative change of the recovered a and d in a round."""
-SLOPE_TOLERANCE = 1e-3
+SLOPE_TOLERANCE = 1e-2
 """On that change over κ and the sweeps of a round, which measures the objective's slope."""
 
 
@@ -29,8 +29,13 @@ def run_pdd(problem: Problem, options: Options, blocks: Sequence[Block[Any]]) ->
     with np.errstate(all="ignore"):
         run = begin(problem, schedule)
         record = _Record(problem, run)
+        going = record.add(run, {Status.DIVERGED: ~run.finite})
         try:
             for number in range(1, limit + 1):
+                if not going.any():
+                    break
+                if not going.all():
+                    run = take(run, going)
                 try:
                     play_round(run, number, schedule, blocks, options)
                 except SolverError as error:
@@ -38,10 +43,6 @@ def run_pdd(problem: Problem, options: Options, blocks: Sequence[Block[Any]]) ->
                 going = record.add(run, _stops(run, schedule))
                 if options.progress is not None:
                     options.progress(number, limit, record.best_latency_s())
-                if not going.any():
-                    break
-                if not going.all():
-                    run = take(run, going)
         except KeyboardInterrupt:
             raise MethodInterrupted(record.outcome(Status.INTERRUPTED)) from None
         return record.outcome(Status.MAX_ROUNDS)
@@ -73,7 +74,6 @@ class _Record:
         self.best = map_arrays(np.copy, run.best.radio)
         self.status = np.empty(draws, dtype=object)
         self.rows: list[History] = []
-        self.add(run, {})
 
     def add(self, run: Run, stops: dict[Status, Array]) -> Array:
         """Note one round, and return which of its draws go on."""

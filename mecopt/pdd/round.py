@@ -50,7 +50,8 @@ def begin(problem: Problem, schedule: Schedule) -> Run:
     state = _consistent_state(Constants.of(problem), start, np.full(draws, schedule.first_penalty))
     x, zero = state.variables, np.zeros(draws)
     gaining = np.ones((draws, 2), dtype=bool)
-    return Run(state, x, gaining, start, Best.of(start), zero, zero, finite=all_finite(x))
+    finite = all_finite(x) & all_finite(state.weights)  # not so if a link's paths cancel everywhere
+    return Run(state, x, gaining, start, Best.of(start), zero, zero, finite)
 
 
 def play_round(

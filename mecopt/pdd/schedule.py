@@ -61,9 +61,9 @@ SCHEDULES = {
         sweeps=5,
         either_or=False,
         early=Phase(shrink=0.99, momentum=0.9),
-        early_rounds=20,
-        late=Phase(shrink=0.88, momentum=0.2),
-        max_rounds=120,
+        early_rounds=18,
+        late=Phase(shrink=0.86, momentum=0.1),
+        max_rounds=100,
     ),
     "paper": Schedule(
         first_penalty=2.0,
