@@ -15,7 +15,8 @@ from mecopt.errors import InputError, SolverError
 from mecopt.pdd.block import Answer, Block, Model
 
 SETTINGS: dict[str, dict[str, Any]] = {
-    "clarabel": {"solver": cp.CLARABEL},
+    # With its default of 0.99, Clarabel stalls short of its tolerance on some SINR subproblems.
+    "clarabel": {"solver": cp.CLARABEL, "max_step_fraction": 0.9},
     "scs": {"solver": cp.SCS, "eps_abs": 1e-9, "eps_rel": 1e-9},
 }
 # An answer that the solver calls inaccurate can be nonsense, so it must meet this to be used.

@@ -104,7 +104,7 @@ def _d2d(
     on_path = on_link[..., None] * _path_shares(gain)
     size = np.where(wanted, received, possible / 2)
     weights = {
-        "w_tilde": force,
+        "w_tilde": on_link.sum(axis=1)[..., None] / 2,  # a beam feels every link that it feeds
         "omega": _PATH * on_path / antennas,
         "omega_tilde": (on_link / size)[..., None],
     }
