@@ -44,6 +44,7 @@ def edges(rng: Generator) -> dict[str, Data]:
         "target on the curve": data,
         "zero SINR": replace(data, sinr_target=0 * one, sinr=0 * one),
         "target outside the logarithm's domain": replace(data, sinr_target=-rng.uniform(1, 3, 4)),
+        "SINR and rate far below zero": Data(-2 * one, 0.01 * one, -rng.uniform(3, 5, 4), one, one),
         "negative rate": replace(data, rate_target=-one),
     }
 

@@ -22,16 +22,14 @@ def subproblem(data: Data, u: Array, u_tilde: Array, q: Array, s: Array) -> Term
     )
     excess = norm2(others) + norm2(u_tilde) + norm2(q) - (2 - s)
     pinned = [own.real, -own.real, own.imag, -own.imag]
-    # While the constraint is slack, q is free in the null space of B_b.
-    unique = _sees_every_q(data) | _is_tight(excess)
-    return Terms(cost, np.column_stack([excess, *pinned]), unique)
+    return Terms(cost, np.column_stack([excess, *pinned]), _fixes_q(data, s))
 
 
-def branches(data: Data, u: Array, u_tilde: Array, q: Array, s: Array) -> dict[str, Array | bool]:
+def branches(data: Data, u: Array, u_tilde: Array, q: Array, s: Array) -> dict[str, Array]:
     return {
         "slack": s == data.sinr_target,
         "tight": s < data.sinr_target,
-        "B_b has a null space": not _sees_every_q(data),
+        "q not unique": ~_fixes_q(data, s),
     }
 
 
@@ -80,12 +78,15 @@ def edges(rng: Generator) -> dict[str, Data]:
     }
 
 
-def _sees_every_q(data: Data) -> bool:
-    return bool(np.linalg.matrix_rank(data.bs_response, rtol=1e-6) == data.bs_response.shape[1])
+def _fixes_q(data: Data, s: Array) -> Array:
+    """In the null space of B_b only the multiplier holds q, and it may be zero or nearly so.
 
-
-def _is_tight(excess: Array) -> Array:
-    return excess > -1e-9
+    A solver that stops at 1e-9 cannot place q along a direction with under a millionth of the
+    largest curvature. There we judge the answer by its cost and KKT residual alone.
+    """
+    nu = 2 * data.sinr_weight * np.maximum(data.sinr_target - s, 0)
+    values = np.linalg.eigvalsh(data.bs_response.conj().T @ data.bs_response)
+    return data.bs_weight * values[0] + nu > 1e-6 * data.bs_weight * values[-1]
 
 
 CHECK = Check(subproblem, branches, random, edges)

@@ -13,7 +13,8 @@ On the unit circle the first two terms are constants, so only the linear part is
 A linear function peaks on the rim of the disc, so relaxing |b| = 1 to |b| ≤ 1 is exact.
 
 Where B multiplies a beam (μ = B ŵ) the paths are independent, and the update goes an antenna at a
-time. Where Bᴴ gathers paths (μ̃ = Bᴴ Σ μ) the antennas are independent, and it goes a path at a time.
+time. Where Bᴴ gathers paths (μ̃ = Bᴴ Σ μ) the antennas are independent, and the update goes a path
+at a time.
 """
 
 from dataclasses import dataclass
