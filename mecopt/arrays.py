@@ -87,7 +87,7 @@ def index_pairs(count: int) -> tuple[Array, Array]:
 
 def eigh(matrices: Array) -> tuple[Array, Array]:
     """`np.linalg.eigh`, except that NaN in one matrix gives NaN values and spares the batch."""
-    finite = np.isfinite(matrices).all(axis=(-2, -1))[..., None]
+    finite = np.asarray(np.isfinite(matrices).all(axis=(-2, -1)))[..., None]
     values, vectors = np.linalg.eigh(np.where(finite[..., None], matrices, 0))
     return np.where(finite, values, np.nan), vectors
 

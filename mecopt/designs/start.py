@@ -63,4 +63,5 @@ def _out_of_nulls(problem: Problem, radio: Radio) -> Radio:
     shaken = map_arrays(shake, radio)
     positions = repair_positions(problem.scenario, shaken.positions, radio.positions)
     shaken = replace(shaken, positions=positions)
-    return choose((least_sinrs(radio) < _NULL * least_sinrs(shaken)).any(axis=0), shaken, radio)
+    uplink, d2d = least_sinrs(radio) < _NULL * least_sinrs(shaken)
+    return choose(uplink | d2d, shaken, radio)
