@@ -98,16 +98,17 @@ def test_a_fault_in_the_cvxpy_problem_is_caught():
     assert caught(replace(block, parameters=lambda data: {"target": data.target.conj()}))
 
 
-def test_the_search_for_a_rate_does_not_stick_at_the_pole_of_the_logarithm():
-    check = CHECKS["rate"]
-    data = check.edges(np.random.default_rng(0))["SINR and rate far below zero"]
-    assert cross_check(BLOCKS["rate"], [take(data, None)], "scs", check.subproblem)["agrees"].all()
-
-
-def test_the_combiner_keeps_the_weak_directions_of_the_bs_response():
-    check = CHECKS["uplink-sinr"]
-    data = check.edges(np.random.default_rng(0))["nearly coincident BS antennas"]
-    report = cross_check(BLOCKS["uplink-sinr"], [take(data, None)], "scs", check.subproblem)
+@pytest.mark.parametrize(
+    ("name", "edge"),
+    [
+        ("rate", "SINR and rate far below zero"),
+        ("sending-time", "a rate that hardly moves"),
+        ("uplink-sinr", "nearly coincident BS antennas"),
+    ],
+)
+def test_closed_forms_keep_their_digits_on_ill_conditioned_data(name, edge):
+    data = CHECKS[name].edges(np.random.default_rng(0))[edge]
+    report = cross_check(BLOCKS[name], [take(data, None)], "scs", CHECKS[name].subproblem)
     assert report["agrees"].all() and report["kkt_residual"].max() < 1e-9
 
 

@@ -34,6 +34,9 @@ def edges(rng: Generator) -> dict[str, Data]:
     return {
         "zero target": replace(data, target=np.zeros((4, 3))),
         "negative target": replace(data, target=-np.ones((4, 3))),
+        "a rate that hardly moves": Data(
+            np.tile([1.5, 10, -1], (4, 1)), np.array([5, 500, 5e4]) * spread(rng, 0.1, 4, 3)
+        ),
         "target at the iterate": replace(data, target=np.ones((4, 3))),
     }
 

@@ -88,7 +88,7 @@ def closed_form(data: Data) -> Answer:
         # Newton's steps shrink to nothing beside the pole at η = -1, so we keep clear of it. Up to
         # this 1 + η, rate_target - C is at least 1 and the other term is at most 1.
         clear = 1 / np.maximum(2 ** np.maximum(1 - data.rate_target, 0), ratio * np.abs(low))
-        low = np.where(low < -0.5, np.maximum(low, clear - 1), low)
+        low = np.where(low < -0.5, np.maximum(low, clear + 1e-15 - 1), low)
     sinr = decreasing_root(imbalance, low, data.sinr)
     return sinr, np.minimum(data.rate_target, np.log1p(sinr) / LN2)
 

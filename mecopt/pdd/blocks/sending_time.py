@@ -60,20 +60,23 @@ def closed_form(data: Data) -> Answer:
     target_r, target_c, target_t = (data.target[..., i] for i in range(3))
     weight_r, weight_c, weight_t = (data.weight[..., i] for i in range(3))
 
-    def follow(c: Array) -> tuple[Array, Array, Array]:
-        nu = weight_c * (c - target_c) * c * c * c
-        return nu, target_r * weight_r / (weight_r + nu), target_t + nu / weight_t
+    # We search over c - start, whose digits ν needs when c hardly moves.
+    start = np.maximum(target_c, 1e-30)
+    gap = start - target_c
 
-    def excess(c: Array) -> tuple[Array, Array]:
-        nu, r, time = follow(c)
+    def follow(move: Array) -> tuple[Array, Array, Array, Array]:
+        c = start + move
+        nu = weight_c * (gap + move) * c * c * c
+        return nu, target_r * weight_r / (weight_r + nu), c, target_t + nu / weight_t
+
+    def excess(move: Array) -> tuple[Array, Array]:
+        nu, r, c, time = follow(move)
         c2, r2 = c * c, r * r
         nu_slope = weight_c * c2 * (4 * c - 3 * target_c)
         slope = -(r2 / (weight_r + nu) + 1 / weight_t) * nu_slope - 1 / (c2 * c)
         return (r2 + 1 / c2) / 2 - time, slope
 
-    c = decreasing_root(excess, np.maximum(target_c, 1e-30), np.ones_like(target_c))
-    _, r, time = follow(c)
-    time = np.maximum(time, (r * r + 1 / (c * c)) / 2)  # the search may stop just outside
+    _, r, c, time = follow(decreasing_root(excess, np.zeros_like(start), 1 - start))
     return (np.stack([r, c, time], axis=-1),)
 
 
