@@ -112,4 +112,5 @@ def _figure(error: float) -> str:
 
 
 def _small(error: float) -> str:
-    return "0" if error == 0 else f"{error:.0e}"
+    # A browser would break the line at a hyphen.
+    return "0" if error == 0 else f"{error:.0e}".replace("-0", "-").replace("-", "−")
