@@ -1,0 +1,181 @@
+"""Each baseline has the property that defines it in docs/methods.md."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from random_problems import random_problem, run
+from reference import ALL_CASES, load_case
+
+import mecopt
+from mecopt.arrays import take
+from mecopt.designs.layouts import place, widest
+from mecopt.designs.problem import Problem
+from mecopt.designs.repair import repair_positions
+from mecopt.model.design import FAMILIES, RECEIVE_FAMILIES, Positions
+from mecopt.model.evaluator import least_spacing, score
+
+PROBLEM = random_problem(2)
+SCENARIO = PROBLEM.scenario
+
+
+@cache
+def solved(method):
+    outcome, evaluation = run(method, PROBLEM)
+    assert set(outcome.status) == {"converged"}
+    return outcome.design, evaluation
+
+
+def is_centred_line(array):
+    count = array.shape[-2]
+    return np.allclose(array, [[0.5 * n - 0.25 * (count - 1), 0] for n in range(count)])
+
+
+def power(matrices):
+    return np.linalg.norm(matrices, axis=(-2, -1)) ** 2
+
+
+def top_gain(matrices):
+    return np.linalg.norm(matrices, 2, axis=(-2, -1)) ** 2
+
+
+def own(d2d):
+    return d2d[:, range(SCENARIO.pairs), range(SCENARIO.pairs)]
+
+
+def cosine(first, second):
+    return np.abs(np.vecdot(first, second)) / np.prod(np.linalg.norm([first, second], axis=-1), 0)
+
+
+def test_fpa_matches_the_best_known_fixed_designs():
+    for name in ALL_CASES:
+        scenario, channels, best = load_case(name)
+        latency = run("fpa", Problem.of(scenario, take(channels, None)))[1].latency_s[0]
+        assert latency == pytest.approx(best["fpa_latency_s"], rel=0.005), name
+
+
+@pytest.mark.parametrize("method", ["fpa", "cm", "tdma", "local"])
+def test_fixed_methods_use_centred_lines(method):
+    assert all(is_centred_line(solved(method)[0].positions[family]) for family in FAMILIES)
+
+
+def test_fpa_wide_spans_the_region_whatever_the_channels():
+    for array in vars(solved("fpa-wide")[0].positions).values():
+        assert np.array_equal(array[0], array[1])
+        assert np.ptp(array, axis=-2) == pytest.approx(SCENARIO.region_wavelengths)
+
+
+@pytest.mark.parametrize("method", ["fpa", "fpa-wide", "rma", "aps", "mcp"])
+def test_no_nearby_transmission_is_better(method):
+    design, evaluation = (take(part, 0) for part in solved(method))
+    channels, generator = take(PROBLEM.channels, 0), np.random.default_rng(0)
+    for name in ("uplink_beamformers", "d2d_beamformers", "relay_matrix") * 5:
+        parts = {n: getattr(design, n) for n in ("uplink_beamformers", "d2d_beamformers")}
+        parts["relay_matrix"] = design.relay_matrix
+        noise = generator.normal(size=(*parts[name].shape, 2)) @ [1, 1j]
+        parts[name] = parts[name] * (1 + 0.003 * noise)
+        nearby = mecopt.complete_design(SCENARIO, channels, design.positions, **parts)
+        whole = score(SCENARIO, channels, nearby).whole_task
+        assert whole.uplink_s > evaluation.whole_task.uplink_s * (1 - 1e-5)
+        assert whole.d2d_s > evaluation.whole_task.d2d_s * (1 - 1e-5)
+
+
+def test_rma_moves_the_receivers_alone_and_gains_by_it():
+    design, evaluation = solved("rma")
+    for family in FAMILIES:
+        moves = family in RECEIVE_FAMILIES
+        assert is_centred_line(design.positions[family]) != moves
+        assert (family in design.fixed_arrays) != moves
+    assert (evaluation.latency_s < solved("fpa")[1].latency_s).all()
+
+
+def test_aps_ends_on_the_grid_where_no_bs_antenna_would_move():
+    design, evaluation = (take(part, 0) for part in solved("aps"))
+    for array in vars(design.positions).values():
+        assert 2 * array == pytest.approx(np.round(2 * array))
+    channels, ticks = take(PROBLEM.channels, 0), np.arange(-1.5, 1.6, 0.5)
+    parts = {n: getattr(design, n) for n in ("uplink_beamformers", "relay_matrix")}
+    for antenna, x, y in np.ndindex(SCENARIO.bs_antennas, len(ticks), len(ticks)):
+        bs = design.positions.bs.copy()
+        bs[antenna] = ticks[x], ticks[y]
+        if least_spacing(bs) > 0:
+            positions = replace(design.positions, bs=bs)
+            moved = mecopt.complete_design(SCENARIO, channels, positions, **parts)
+            uplink_s = score(SCENARIO, channels, moved).whole_task.uplink_s
+            assert uplink_s > evaluation.whole_task.uplink_s * (1 - 2e-4)
+
+
+def test_mcp_has_more_channel_power_than_any_other_layout():
+    def powers(positions):
+        matrices = PROBLEM.channels.matrices(positions)
+        uplink, d2d = power(matrices.uplink).prod(axis=1), power(own(matrices.d2d))
+        return np.column_stack([uplink, power(matrices.backhaul), d2d])
+
+    placed, generator = solved("mcp")[0].positions, np.random.default_rng(0)
+    rivals = [solved(method)[0].positions for method in ("fpa-wide", "aps")]
+    for spread in (0.01, 0.1, 1) * 10:
+        moved = {f: generator.normal(array, spread) for f, array in vars(placed).items()}
+        rivals.append(repair_positions(SCENARIO, Positions(**moved), place(SCENARIO, widest, (2,))))
+    assert all((powers(rival) < powers(placed) * (1 + 1e-4)).all() for rival in rivals)
+
+
+@pytest.mark.parametrize("method", ["cm-ma", "tdma-ma"])
+def test_movable_variants_take_the_positions_of_mcp(method):
+    for family in FAMILIES:
+        assert np.array_equal(
+            solved(method)[0].positions[family], solved("mcp")[0].positions[family]
+        )
+
+
+@pytest.mark.parametrize("method", ["cm", "cm-ma"])
+def test_cm_is_matched_filters_at_full_power(method):
+    design = solved(method)[0]
+    matrices, relay = PROBLEM.channels.matrices(design.positions), design.relay_matrix
+    for channel, beams in (
+        (matrices.uplink, design.uplink_beamformers),
+        (own(matrices.d2d), design.d2d_beamformers),
+    ):
+        arrived = np.linalg.norm(np.matvec(channel, beams), axis=-1) ** 2
+        assert arrived / top_gain(channel) == pytest.approx(SCENARIO.ue_power_w)
+    at_relay = np.matvec(matrices.uplink, design.uplink_beamformers)
+    assert cosine(np.linalg.svd(matrices.backhaul)[2] @ relay, at_relay.conj()) == pytest.approx(1)
+    assert cosine(design.combiners, at_relay @ (matrices.backhaul @ relay).mT) == pytest.approx(1)
+    output = power(relay @ at_relay.mT) + SCENARIO.noise_w * power(relay)
+    assert output == pytest.approx(SCENARIO.relay_budget_w)
+
+
+@pytest.mark.parametrize("method", ["tdma", "tdma-ma"])
+def test_tdma_gives_each_user_the_best_snr_that_it_could_have_alone(method):
+    design, evaluation = solved(method)
+    matrices = PROBLEM.scaled.matrices(design.positions)
+    first, second = top_gain(matrices.uplink), top_gain(matrices.backhaul)[:, None]
+    assert evaluation.uplink_sinr == pytest.approx(first * second / (first + second + 1))
+    assert evaluation.d2d_sinr == pytest.approx(top_gain(own(matrices.d2d)))
+
+
+@pytest.mark.parametrize("aggregate", ["sum", "max"])
+def test_no_other_shares_beat_those_of_tdma(aggregate):
+    problem, generator = random_problem(2, aggregate=aggregate), np.random.default_rng(0)
+    outcome, evaluation = run("tdma", problem)
+    for field, time in [("uplink_shares", "uplink_s"), ("d2d_shares", "d2d_s")] * 10:
+        shares = getattr(outcome.design, field) * generator.uniform(0.99, 1.01, (2, 4))
+        other = replace(outcome.design, **{field: shares / shares.sum(axis=1, keepdims=True)})
+        whole = score(problem.scenario, problem.channels, other).whole_task
+        assert (getattr(whole, time) > getattr(evaluation.whole_task, time)).all()
+
+
+def test_local_offloads_nothing_and_optimises_the_d2d_links():
+    (fixed, on_lines), (movable, moved) = solved("local"), solved("local-ma")
+    assert not fixed.offload_ratio.any()
+    assert not movable.offload_ratio.any()
+    assert on_lines.whole_task.d2d_s == pytest.approx(solved("fpa")[1].whole_task.d2d_s)
+    assert (moved.latency_s < on_lines.latency_s).all()
+
+
+@pytest.mark.parametrize("method", ["fpa", "fpa-wide", "rma", "aps", "mcp", "cm", "tdma"])
+def test_a_baselines_radio_ignores_the_compute_rates(method):
+    """The panels on compute rates score stored designs again, and so rely on this."""
+    other = random_problem(2, local_bits_per_s=1e9, edge_bits_per_s=1e6)
+    whole, expected = run(method, other)[1].whole_task, solved(method)[1].whole_task
+    assert np.array_equal([whole.uplink_s, whole.d2d_s], [expected.uplink_s, expected.d2d_s])
