@@ -25,6 +25,7 @@ from validation.benchmark.runs import SEED, Row, ours, peer, solved, warm_up
 
 ROOT = Path(__file__).parents[2]
 _TRACED_ROUNDS = 3
+_SWEEP_REPEATS = 4
 
 SCALED_KEYS = {
     "pairs": ("pairs",),
@@ -66,16 +67,20 @@ QUICK = Plan(
 
 
 def sweep(plan: Plan) -> Iterator[Row]:
-    """A sweep of `pdd`, and one IPOPT start on each of the same draws."""
+    """A sweep of `pdd`, and one IPOPT start on each of the same draws.
+
+    The sweep is repeated between groups of IPOPT's draws, so that a busy machine slows them alike.
+    """
     warm_up("pdd")
-    began = time.process_time()
-    table = mecopt.sweep(methods="pdd", trials=plan.sweep_draws, seed=SEED, jobs=1)
-    seconds = (time.process_time() - began) / plan.sweep_draws
+    ipopt, seconds = peer(_nominal(0)), []
+    for trials in np.array_split(np.arange(plan.sweep_draws), _SWEEP_REPEATS):
+        began = time.process_time()
+        table = mecopt.sweep(methods="pdd", trials=plan.sweep_draws, seed=SEED, jobs=1)
+        seconds.append((time.process_time() - began) / plan.sweep_draws)
+        for trial in trials.tolist():
+            yield {"trial": trial, **next(ipopt(_nominal(trial)))}
     for row in table[["method", "trial", "latency_s", "status", "rounds"]].to_dict("records"):
-        yield {**row, "seconds": seconds}
-    ipopt = peer(_nominal(0))
-    for trial in range(plan.sweep_draws):
-        yield {"trial": trial, **next(ipopt(_nominal(trial)))}
+        yield {**row, "seconds": float(np.mean(seconds))}
 
 
 def single(plan: Plan) -> Iterator[Row]:
