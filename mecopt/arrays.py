@@ -23,18 +23,25 @@ def map_arrays(function: Callable[..., Any], first: T, *rest: T) -> T:
         mapped = function(first, *rest)
     elif isinstance(first, dict):
         mapped = {k: map_arrays(function, v, *(r[k] for r in others)) for k, v in first.items()}
-    elif dataclasses.is_dataclass(first):
-        names = [field.name for field in dataclasses.fields(first) if field.init]
-        parts = {n: map_arrays(function, *(getattr(x, n) for x in (first, *rest))) for n in names}
-        mapped = dataclasses.replace(mapped, **parts)
+    elif names := _field_names(mapped.__class__):
+        trees = (first, *rest)
+        parts = {n: map_arrays(function, *[getattr(tree, n) for tree in trees]) for n in names}
+        mapped = type(first)(**parts)
     return mapped
+
+
+@cache
+def _field_names(kind: Any) -> tuple[str, ...]:
+    """The arguments that build a dataclass; none for any other type."""
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    return tuple(field.name for field in fields if field.init)
 
 
 def leaves(tree: Any) -> list[Array]:
     """The arrays of nested dataclasses and dictionaries, in the order of their fields."""
     if isinstance(tree, np.ndarray):
         return [tree]
-    names = getattr(tree, "__dataclass_fields__", ())
+    names = _field_names(tree.__class__)
     parts = tree.values() if isinstance(tree, dict) else [getattr(tree, name) for name in names]
     return [leaf for part in parts for leaf in leaves(part)]
 
@@ -56,7 +63,8 @@ def choose(mask: Array, if_true: T, if_false: T) -> T:
 
 def expand(array: Array, ndim: int) -> Array:
     """Append axes of length one, so that `array` broadcasts from the left."""
-    return np.reshape(array, np.shape(array) + (1,) * (ndim - np.ndim(array)))
+    array = np.asarray(array)
+    return array.reshape(array.shape + (1,) * (ndim - array.ndim))
 
 
 def abs2(array: Array) -> Array:
@@ -92,13 +100,18 @@ def eigh(matrices: Array) -> tuple[Array, Array]:
     return np.where(finite, values, np.nan), vectors
 
 
-def solve_linear(matrices: Array, right: Array) -> Array:
-    """`np.linalg.solve`, except that one singular matrix gives NaN and spares the batch."""
+def solve_positive(matrices: Array, right: Array) -> Array:
+    """Solve positive definite systems for vectors. One that rounds to singular spares the batch."""
+    if matrices.shape[-1] == 2:  # the usual size, where LAPACK's overhead is ten times the work
+        pivot, above = matrices[..., 0, 0], matrices[..., 0, 1]
+        factor = matrices[..., 1, 0] / pivot
+        second = (right[..., 1] - factor * right[..., 0]) / (matrices[..., 1, 1] - factor * above)
+        return np.stack([(right[..., 0] - above * second) / pivot, second], axis=-1)
     try:
-        return np.linalg.solve(matrices, right)
+        return np.linalg.solve(matrices, right[..., None])[..., 0]
     except np.linalg.LinAlgError:
         singular = (np.linalg.slogdet(matrices).sign == 0)[..., None, None]
-        return np.linalg.solve(np.where(singular, np.nan, matrices), right)
+        return np.linalg.solve(np.where(singular, np.nan, matrices), right[..., None])[..., 0]
 
 
 def hermitian(matrices: Array) -> Array:

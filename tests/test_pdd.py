@@ -163,3 +163,12 @@ def test_paths_that_cancel_everywhere_diverge_and_spare_the_batch():
     outcome = find_method("pdd")(Problem.of(scenario, channels), Options())
     assert list(outcome.status) == [Status.DIVERGED, Status.CONVERGED]
     assert score(scenario, channels, outcome.design).feasible.all()
+
+
+def test_the_kept_field_response_follows_antennas_that_move_in_place():
+    constants = Constants.of(random_problem())
+    positions = np.zeros((1, 1, 8, 2))
+    assert np.allclose(constants.response_at("bs", positions), 1)
+    positions += [0.25, 0]
+    expected = np.exp(0.5j * np.pi * constants.directions["bs"][..., :1])
+    assert np.allclose(constants.response_at("bs", positions), expected)

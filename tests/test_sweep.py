@@ -157,7 +157,7 @@ def test_batches_are_large_unless_the_scenario_is():
     def sizes(scenario):
         return [len(b.trials) for b in cut(grid(scenario, None)[0], Entrant("pdd"), 128, Options())]
 
-    assert sizes(mecopt.Scenario()) == [64, 64]
+    assert sizes(mecopt.Scenario()) == [128]
     assert sizes(mecopt.Scenario(pairs=40, bs_antennas=256)) == [1] * 128
 
 

@@ -18,13 +18,18 @@ def complete(problem: Problem, radio: Radio, fixed_arrays: tuple[str, ...] = ())
 
     It is feasible if the positions are: beams over their limit are scaled back.
     """
+    return with_best_offload_ratio(problem, unoffloaded(problem, radio, fixed_arrays))
+
+
+def unoffloaded(problem: Problem, radio: Radio, fixed_arrays: tuple[str, ...] = ()) -> Design:
+    """As `complete`, but with ρ = 0."""
     scenario = problem.scenario
     matrices = problem.scaled.matrices(radio.positions)
     beams = within_unit_ball(radio.uplink_beams)
     at_relay = np.matvec(matrices.uplink, beams)
     relay = relay_at_limit(radio.relay, at_relay, problem.limits_output)
     combiners = mmse_combiners(matrices.backhaul @ relay, at_relay)
-    design = Design(
+    return Design(
         positions=radio.positions,
         uplink_beamformers=beams * np.sqrt(scenario.ue_power_w),
         d2d_beamformers=within_unit_ball(radio.d2d_beams) * np.sqrt(scenario.ue_power_w),
@@ -33,7 +38,6 @@ def complete(problem: Problem, radio: Radio, fixed_arrays: tuple[str, ...] = ())
         offload_ratio=np.zeros(problem.channels.batch_shape),
         fixed_arrays=fixed_arrays,
     )
-    return with_best_offload_ratio(problem, design)
 
 
 def with_best_offload_ratio(problem: Problem, design: Design) -> Design:

@@ -28,7 +28,8 @@ from mecopt.outcome import Options, Outcome, Status
 
 Row = dict[str, Any]
 
-_MOST_DRAWS = 64
+_MOST_PDD_DRAWS = 128
+_MOST_DRAWS = 64  # the other methods already fill their arrays with many starts
 _MOST_SINGLE_DRAWS = 16
 _MOST_ENTRIES = 2**18
 
@@ -133,7 +134,8 @@ def _batch_size(point: Point, entrant: Entrant, options: Options) -> int:
         return 1  # CVXPY takes one draw at a time anyway, and each is worth saving
     s, paths = point.scenario, point.path_count
     antennas = s.pairs * s.ue_antennas + s.relay_rx_antennas + s.relay_tx_antennas + s.bs_antennas
-    return min(max(_MOST_ENTRIES // (antennas * (antennas + paths)), 1), _MOST_DRAWS)
+    most = _MOST_PDD_DRAWS if entrant.name == "pdd" else _MOST_DRAWS
+    return min(max(_MOST_ENTRIES // (antennas * (antennas + paths)), 1), most)
 
 
 def _checked(design: Any) -> Design:

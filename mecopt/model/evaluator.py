@@ -1,6 +1,6 @@
 """The one evaluator: it scores any design and checks every constraint."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,6 +60,12 @@ def score(scenario: Scenario, channels: Channels, design: Design) -> Evaluation:
     excess = _limits(scenario, design, at_relay, relay) | _geometry(scenario, design)
     violations = {name: np.maximum(value, 0) for name, value in excess.items()}
     return Evaluation(parts.latency_s, parts, whole, uplink, d2d, violations)
+
+
+def rescored(scored: Evaluation, offload_ratio: Array) -> Evaluation:
+    """The score of the same design with another ρ in [0, 1], on which no SINR depends."""
+    parts = scored.whole_task.split(offload_ratio)
+    return replace(scored, latency_s=parts.latency_s, parts=parts)
 
 
 def check_shapes(scenario: Scenario, design: Design, batch: tuple[int, ...] = ()) -> None:

@@ -7,7 +7,7 @@ and paths when more are added.
 
 import numpy as np
 
-from mecopt.arrays import Array, stack
+from mecopt.arrays import Array
 from mecopt.model.channels import Channels, Paths, direction
 from mecopt.model.scenario import Scenario, watts
 
@@ -25,28 +25,28 @@ def draw_channels(scenario: Scenario, seed: int = 0, trial: int = 0) -> Channels
         stream = np.random.SeedSequence(seed, spawn_key=(trial, *name))
         return np.random.default_rng(stream).random(shape)
 
-    def link(count: int, distance_m: float, *name: int) -> Paths:
+    def links(kind: int, count: int, distance_m: Array) -> Paths:
+        """A link of `count` paths for each entry of `distance_m`."""
+        numbers = [uniform((count, 6), kind, *index) for index in np.ndindex(distance_m.shape)]
         loss = (distance_m / _REFERENCE_DISTANCE_M) ** -scenario.pathloss_exponent
         power = 10 ** (scenario.snr_db / 10) * _REFERENCE_GAIN * loss
-        return _paths(uniform((count, 6), *name), power)
+        return _paths(np.reshape(numbers, (*distance_m.shape, count, 6)), power)
 
-    users = range(scenario.pairs)
-    distance = _d2d_distances(scenario, np.array([uniform((2,), _PLACE, k) for k in users]))
-    uplink = [link(scenario.uplink_paths, scenario.ue_relay_distance_m, _UPLINK, k) for k in users]
-    d2d = [[link(scenario.d2d_paths, distance[k, j], _D2D, k, j) for j in users] for k in users]
+    places = np.array([uniform((2,), _PLACE, k) for k in range(scenario.pairs)])
+    to_relay = np.full(scenario.pairs, scenario.ue_relay_distance_m)
     return Channels(
-        uplink=stack(uplink),
-        backhaul=link(scenario.backhaul_paths, scenario.relay_bs_distance_m, _BACKHAUL),
-        d2d=stack([stack(row) for row in d2d]),
+        uplink=links(_UPLINK, scenario.uplink_paths, to_relay),
+        backhaul=links(_BACKHAUL, scenario.backhaul_paths, np.array(scenario.relay_bs_distance_m)),
+        d2d=links(_D2D, scenario.d2d_paths, _d2d_distances(scenario, places)),
     )
 
 
-def _paths(uniform: Array, power: float) -> Paths:
-    """Gains CN(0, power/L), and elevations and azimuths uniform on [0, π]."""
-    modulus = np.sqrt(-np.log1p(-uniform[:, 0]) * power / len(uniform))
-    elevation, azimuth = np.pi * uniform[:, 2:4].T, np.pi * uniform[:, 4:6].T
-    departure, arrival = direction(np.pi / 2 - elevation, azimuth)
-    return Paths(modulus * np.exp(2j * np.pi * uniform[:, 1]), departure, arrival)
+def _paths(uniform: Array, power: Array) -> Paths:
+    """Gains CN(0, power/L), and elevations and azimuths uniform on [0, π], from (..., L, 6)."""
+    numbers = np.moveaxis(uniform, -1, 0)
+    modulus = np.sqrt(-np.log1p(-numbers[0]) * power[..., None] / uniform.shape[-2])
+    departure, arrival = direction(np.pi / 2 - np.pi * numbers[2:4], np.pi * numbers[4:6])
+    return Paths(modulus * np.exp(2j * np.pi * numbers[1]), departure, arrival)
 
 
 def _d2d_distances(scenario: Scenario, uniform: Array) -> Array:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from mecopt.arrays import Array, index_pairs
-from mecopt.model.channels import field_response
 from mecopt.pdd.state import (
     COMPUTE_BASE,
     COMPUTE_SLOPE,
@@ -20,7 +19,7 @@ def residuals(constants: Constants, x: Variables) -> Equalities:
     """Left side minus right side, for every equality."""
     return Equalities(
         response={
-            family: arrays.response - field_response(constants.directions[family], arrays.positions)
+            family: arrays.response - constants.response_at(family, arrays.positions)
             for family, arrays in x.antennas.items()
         },
         offsets={f: arrays.offsets - offsets(arrays.positions) for f, arrays in x.antennas.items()},

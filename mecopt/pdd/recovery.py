@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mecopt.arrays import Array, choose, leaves
-from mecopt.designs.completion import complete, join_halves
+from mecopt.designs.completion import join_halves, unoffloaded
 from mecopt.designs.problem import Problem, Radio
 from mecopt.designs.repair import repair_positions
 from mecopt.model.design import Design
-from mecopt.model.evaluator import Evaluation, score
+from mecopt.model.evaluator import Evaluation, rescored, score
+from mecopt.model.latency import best_offload_ratio
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,10 @@ class Recovered:
 
     @classmethod
     def of(cls, problem: Problem, radio: Radio) -> "Recovered":
-        design = complete(problem, radio)
-        return cls(radio, design, score(problem.scenario, problem.channels, design))
+        design = unoffloaded(problem, radio)
+        scored = score(problem.scenario, problem.channels, design)
+        rho = best_offload_ratio(scored.whole_task)
+        return cls(radio, replace(design, offload_ratio=rho), rescored(scored, rho))
 
     @property
     def link_times(self) -> Array:

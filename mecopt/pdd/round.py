@@ -14,7 +14,7 @@ from mecopt.pdd.block import Block
 from mecopt.pdd.consistent import consistent_variables, radio_of
 from mecopt.pdd.equalities import residuals
 from mecopt.pdd.recovery import Best, Recovered, all_finite, recover
-from mecopt.pdd.schedule import Schedule, dual_step, end_round, extrapolate, reweigh, violation
+from mecopt.pdd.schedule import Schedule, dual_step, end_round, extrapolate, reweigh
 from mecopt.pdd.state import UPLINK, Constants, State, Variables
 from mecopt.pdd.sweep import sweep
 from mecopt.pdd.weights import prices, weights_at
@@ -67,8 +67,7 @@ def play_round(
         residual = residuals(constants, state.variables)
         if not schedule.either_or:
             dual_step(state, residual)
-    run.violation = violation(state, residual)
-    end_round(schedule, state, residual, number)
+    run.violation = end_round(schedule, state, residual, number)
 
     run.finite = np.isfinite(run.violation)
     iterate = choose(run.finite, radio_of(constants, state.variables), run.recovered.radio)

@@ -90,16 +90,18 @@ def dual_step(state: State, residuals: Equalities, wanted: Array | None = None) 
         dual += residual if wanted is None else expand(wanted, dual.ndim) * residual
 
 
-def end_round(schedule: Schedule, state: State, residuals: Equalities, round_number: int) -> None:
-    """Take the dual step or penalty step that closes a round."""
+def end_round(schedule: Schedule, state: State, residuals: Equalities, round_number: int) -> Array:
+    """Take the dual step or penalty step that closes a round, and return the violation."""
     threshold = _THRESHOLD_DECAY**round_number if schedule.either_or else VIOLATION_TOLERANCE
-    close = violation(state, residuals) <= threshold
+    worst = violation(state, residuals)
+    close = worst <= threshold
     if schedule.either_or:
         dual_step(state, residuals, close)
     shrink = np.where(close, 1, schedule.phase(round_number).shrink)
     state.penalty = state.penalty * shrink
     for dual in leaves(state.duals):  # these hold κλ, and λ must not change
         dual *= expand(shrink, dual.ndim)
+    return worst
 
 
 def reweigh(state: State, weights: Equalities, price: Array) -> None:

@@ -11,12 +11,13 @@ without them that link would never be improved. T never falls as a or d grows, a
 on ρ, so adding them to the objective leaves the least latency as it is.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mecopt.arrays import Array
 from mecopt.designs.problem import Problem
+from mecopt.model.channels import field_response
 
 UPLINK, D2D = 0, 1
 TRANSFER_LINK = np.array([UPLINK, D2D, UPLINK, D2D])
@@ -165,6 +166,16 @@ class Constants:
     """The time of each transfer's whole task at 1 bit/s/Hz, (4,)."""
     compute_s: Array
     """c and e, (2,)."""
+    _last_response: dict[str, tuple[Array, Array]] = field(default_factory=dict, init=False)
+
+    def response_at(self, family: str, positions: Array) -> Array:
+        """A(x), read-only. A sweep needs it three times between two moves, so the last is kept."""
+        last = self._last_response.get(family)
+        if last is None or not np.array_equal(last[0], positions):
+            response = field_response(self.directions[family], positions)
+            response.flags.writeable = False
+            last = self._last_response[family] = positions.copy(), response
+        return last[1]
 
     @classmethod
     def of(cls, problem: Problem) -> "Constants":

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from mecopt.arrays import Array, abs2, hermitian, norm2, solve_linear
+from mecopt.arrays import Array, abs2, hermitian, norm2, solve_positive
 from mecopt.pdd import equalities as right
 from mecopt.pdd.atoms import misfit, row_products, rows, squares
 from mecopt.pdd.block import Answer, Block, Model, Solve
@@ -78,10 +78,10 @@ def closed_form(data: Data) -> Answer:
     if width <= height:
         back = hermitian(matrix) * data.weight[..., None, :]
         system = back @ matrix + data.anchor_weight[..., None] * np.eye(width)
-        return (data.anchor + solve_linear(system, back @ error[..., None])[..., 0],)
+        return (data.anchor + solve_positive(system, np.matvec(back, error)),)
     back = hermitian(matrix) / data.anchor_weight[..., None]
     system = matrix @ back + np.eye(height) / data.weight[..., None]
-    return (data.anchor + (back @ solve_linear(system, error[..., None]))[..., 0],)
+    return (data.anchor + np.matvec(back, solve_positive(system, error)),)
 
 
 def update_v_tilde(state: State, solve: Solve) -> None:

@@ -25,7 +25,7 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 
-from mecopt.arrays import Array, norm2, phasor
+from mecopt.arrays import Array, norm2
 from mecopt.model.design import FAMILIES
 from mecopt.pdd.atoms import misfit, row_products, rows
 from mecopt.pdd.block import Answer, Block, Model, Solve
@@ -117,11 +117,10 @@ def closed_form(data: Data) -> Answer:
 def update(family: str, state: State, solve: Solve) -> None:
     arrays = state.variables.antennas[family]
     half = state.constants.problem.scenario.region_wavelengths / 2
-    wavevector = 2 * np.pi * state.constants.directions[family]
-    z = (arrays.response + state.duals.response[family]).mT
-    phase = arrays.positions @ wavevector.mT - np.arctan2(z.imag, z.real)
-    phase -= 2 * np.pi * np.rint(phase / (2 * np.pi))
-    sinc = np.divide(phasor(phase).imag, phase, out=np.ones_like(phase), where=phase != 0)
+    z = arrays.response + state.duals.response[family]
+    mismatch = (state.constants.response_at(family, arrays.positions) * z.conj()).mT  # |z|·exp(jθ0)
+    phase = np.angle(mismatch)
+    curvature = np.divide(mismatch.imag, phase, out=mismatch.real.copy(), where=phase != 0)
     path_weight = state.weights.response[family].mT
 
     # Entry [m, i] is 1 if offset i is x_m - x_n, and -1 if it is x_n - x_m.
@@ -131,9 +130,9 @@ def update(family: str, state: State, solve: Solve) -> None:
     pull = 2 * (np.abs(sign) @ pair_weight)[..., 0] + _PROXIMAL * path_weight.sum(axis=-1)
 
     data = Data(
-        wavevector=wavevector,
+        wavevector=2 * np.pi * state.constants.directions[family],
         phase=phase,
-        weight=path_weight * np.abs(z) * np.maximum(sinc, 0),
+        weight=path_weight * curvature,
         pull=pull,
         rest=sign @ (pair_weight * residual) / pull[..., None],
         low=-half - arrays.positions,

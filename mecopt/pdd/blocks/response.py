@@ -23,7 +23,6 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array
-from mecopt.model.channels import field_response
 from mecopt.pdd.block import Answer, Block, Model, Solve
 from mecopt.pdd.state import State
 
@@ -75,8 +74,7 @@ def _fit_rows(
 
 def _anchor(state: State, family: str) -> Array:
     """The part of the slope that comes from B = A(x)."""
-    positions = state.variables.antennas[family].positions
-    wanted = field_response(state.constants.directions[family], positions)
+    wanted = state.constants.response_at(family, state.variables.antennas[family].positions)
     return state.weights.response[family] * (wanted - state.duals.response[family])
 
 
