@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from random_problems import random_problem
 from reference import MULTI_PAIR_CASES, load_case
 
 import mecopt
@@ -15,6 +16,7 @@ from mecopt.model.channels import Channels, Paths
 from mecopt.model.evaluator import score
 from mecopt.model.random_channels import draw_channels
 from mecopt.outcome import Options, Status
+from mecopt.pdd.state import Constants
 
 
 def run(scenario, channels, **options):
