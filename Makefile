@@ -51,7 +51,7 @@ figures: $(VENV)/.base
 	$(BIN)/python -m mecopt.experiments.paper results --claims docs/claims.md $(FLAGS)
 
 figures-quick: $(VENV)/.base
-	$(BIN)/python -m mecopt.experiments.paper build/quick --trials 10 $(FLAGS)
+	$(BIN)/python -m mecopt.experiments.paper build/quick --trials 5 $(FLAGS)
 
 # ARGS=--help lists the options.
 .PHONY: benchmark

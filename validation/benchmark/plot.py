@@ -17,6 +17,9 @@ from validation.benchmark.report import mean, pick
 _PEER = Style("#d55e00", "s", "--", hollow=True)
 _LABELS = {"pdd": "pdd, by rounds", "search": "search, by starts", "ipopt": "IPOPT, by starts"}
 
+# The default lies close to its neighbours, so its label takes a free side.
+_LABEL_PLACES = {"pdd": ((6, -2), "left"), "search": ((-3, -10), "right")}
+
 
 def plot(rows: pd.DataFrame, image: Path) -> None:
     """Write the benchmark's one picture."""
@@ -38,7 +41,10 @@ def _draw(axes: Axes, rows: pd.DataFrame) -> None:
         for x, y, effort in points:
             if method != "ipopt" or effort.bit_count() == 1:
                 name, colour = str(effort or "default"), styles[method].colour
-                axes.annotate(name, (x, y), (3, 5), textcoords="offset points", size=8, c=colour)
+                offset, side = _LABEL_PLACES[method] if effort == 0 else ((3, 5), "left")
+                axes.annotate(
+                    name, (x, y), offset, textcoords="offset points", ha=side, size=8, c=colour
+                )
 
     swept = pick(rows, stage="sweep", method="pdd")
     swept = swept[swept["trial"].isin(trials)]
