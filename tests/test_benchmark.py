@@ -137,6 +137,7 @@ def logged_stage(name, folder, plan):
 
 
 def test_an_interrupted_run_resumes_and_only_replaces_its_stages(tmp_path, monkeypatch):
+    pytest.importorskip("casadi", reason="the table records its version")
     two = {name: partial(logged_stage, name, tmp_path) for name in ("first", "second")}
     monkeypatch.setattr(running, "stages", lambda plan: two)
     monkeypatch.setattr(running, "ProcessPoolExecutor", lambda *_: ThreadPoolExecutor(1))
