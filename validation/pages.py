@@ -1,6 +1,6 @@
 """Put measured figures into a page of the manual, so that they cannot drift from the run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from mecopt.errors import InputError
 
@@ -14,3 +14,9 @@ def fill(page: str, sections: Mapping[str, str]) -> str:
             raise InputError(f"the page lacks <!-- {name} --> or its <!-- end -->: put them back")
         page = f"{before}{marker}\n\n{text}\n\n{end}{after}"
     return page
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A table for a page, where the columns need not line up."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)

@@ -1,6 +1,5 @@
 """The Markdown of the page of blocks, from their code and the stored validation."""
 
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,6 +8,7 @@ from notation import markdown, prose
 from mecopt.pdd import BLOCKS, Block
 from mecopt.pdd.text import block_text
 from validation.agreement import branch_counts
+from validation.pages import markdown_table
 
 _SOLVERS = {"scs": "SCS", "clarabel": "Clarabel"}
 _ERRORS = {
@@ -21,7 +21,7 @@ _ERRORS = {
 
 def sections(measured: pd.DataFrame) -> str:
     """A table of the blocks, then a section for each. `measured` comes from `make validate`."""
-    listing = _table(
+    listing = markdown_table(
         ("block", "what it finds", "in the paper"),
         (
             (f"[{name}](#{name})", prose(block_text(block).summary), prose(block.paper))
@@ -62,7 +62,7 @@ def _section(block: Block[Any], rows: pd.DataFrame) -> str:
 
 
 def _agreement(rows: pd.DataFrame) -> str:
-    table = _table(
+    table = markdown_table(
         ("solver", "instances that agree", *_ERRORS.values(), "closed form, µs", "solver, µs"),
         (
             (
@@ -84,7 +84,3 @@ def _error(worst: float) -> str:
 
 def _python(source: str) -> str:
     return f"```python\n{source}\n```"
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))

@@ -11,7 +11,7 @@ from collections.abc import Collection
 import numpy as np
 from scipy import optimize, sparse
 
-from mecopt.arrays import Array, norm2
+from mecopt.arrays import Array, index_pairs, norm2
 from mecopt.certificate.slopes import Half
 from mecopt.model.design import FAMILIES
 from mecopt.model.scenario import Scenario
@@ -66,7 +66,7 @@ def _spacing(least: float, positions: Array) -> tuple[sparse.coo_array, Array]:
     """One row for each two antennas that a step could bring too close."""
     arrays = positions.reshape(-1, *positions.shape[-2:])
     count = arrays.shape[1]
-    first, second = np.triu_indices(count if least > 0 else 0, k=1)
+    first, second = index_pairs(count if least > 0 else 0)
     offsets = arrays[:, first] - arrays[:, second]
     distance = np.sqrt(norm2(offsets))
     copy, pair = near = np.nonzero(distance < least + 3 * STEP)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mecopt.arrays import Array
+from mecopt.arrays import Array, index_pairs
 from mecopt.descent.quasi_newton import minimise
 from mecopt.designs.repair import repair
 from mecopt.model.evaluator import least_spacing
@@ -23,7 +23,7 @@ class Walls:
         self._spacing = scenario.min_spacing_wavelengths
         pairs, antennas = [np.empty((2, 0), int)], 0
         for *copies, count, _ in shapes:
-            within = np.stack(np.triu_indices(count, k=1))
+            within = np.stack(index_pairs(count))
             pairs += [antennas + count * copy + within for copy in range(math.prod(copies))]
             antennas += count * math.prod(copies)
         self._first, self._second = np.concatenate(pairs, axis=1)

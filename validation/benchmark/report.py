@@ -1,14 +1,14 @@
 """The tables of docs/benchmark.md, from the measured rows."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from mecopt.arrays import Array
-from mecopt.errors import InputError
+from validation.pages import fill, markdown_table
 
 PAPER_EXPONENTS = {"pairs": "1", "antennas": "3", "paths": "2", "draws": "none given"}
 _LINEAR_WITHIN = 0.1
@@ -108,7 +108,7 @@ def exponent(rows: pd.DataFrame, values: pd.Series) -> float:
 def sections(rows: pd.DataFrame) -> dict[str, str]:
     """The generated parts of the page, by the name in their markers."""
     return {
-        "targets": _table(
+        "targets": markdown_table(
             ["what", "measured", "target", "met"], (t.cells() for t in targets(rows))
         ),
         "methods": _methods(rows),
@@ -122,14 +122,8 @@ def sections(rows: pd.DataFrame) -> dict[str, str]:
 
 
 def filled(page: str, rows: pd.DataFrame) -> str:
-    """`page` with new text between each `<!-- name -->` and its `<!-- end -->`."""
-    for name, text in sections(rows).items():
-        before, marker, rest = page.partition(f"<!-- {name} -->")
-        _, end, after = rest.partition("<!-- end -->")
-        if not end:
-            raise InputError(f"the page lacks <!-- {name} --> or its <!-- end -->: put them back")
-        page = f"{before}{marker}\n\n{text}\n\n{end}{after}"
-    return page
+    """`page` with the tables of `rows`."""
+    return fill(page, sections(rows))
 
 
 def _methods(rows: pd.DataFrame) -> str:
@@ -145,7 +139,9 @@ def _methods(rows: pd.DataFrame) -> str:
         [name, len(g), f"{mean(g, 'seconds'):.3f}", f"{mean(g, 'latency_s'):.4f}", _converged(g)]
         for name, g in groups.items()
     )
-    return _table(["method", "draws", "time a draw, s", "mean latency, s", "converged"], body)
+    return markdown_table(
+        ["method", "draws", "time a draw, s", "mean latency, s", "converged"], body
+    )
 
 
 def _converged(rows: pd.DataFrame) -> int:
@@ -160,7 +156,9 @@ def _cases(rows: pd.DataFrame) -> str:
         best, fixed = (f"{mean(runs[method], 'reference_s'):.4f}" for method in ("pdd", "fpa"))
         body.append([f"`{case}`", best, *cells[:-1], fixed, cells[-1]])
     *moving, fpa = _CASE_METHODS.values()
-    return _table(["case", "best known, s", *moving, "best known on fixed lines, s", fpa], body)
+    return markdown_table(
+        ["case", "best known, s", *moving, "best known on fixed lines, s", fpa], body
+    )
 
 
 def _case_cell(run: pd.DataFrame) -> str:
@@ -176,7 +174,7 @@ def _residuals(rows: pd.DataFrame) -> str:
         ]
         for case, found in pick(rows, stage="cases").groupby("case")
     )
-    return _table(["case", *_CASE_METHODS.values()], body)
+    return markdown_table(["case", *_CASE_METHODS.values()], body)
 
 
 def _profile(rows: pd.DataFrame) -> str:
@@ -188,7 +186,7 @@ def _profile(rows: pd.DataFrame) -> str:
     peer = pick(rows, stage="sweep", method="ipopt")
     share = mean(peer, "derivatives_s") / mean(peer, "seconds")
     return (
-        _table(["block", "time a draw, ms", "share"], body)
+        markdown_table(["block", "time a draw, ms", "share"], body)
         + f"\n\nIPOPT spends {share:.0%} of its time in the functions and their derivatives, which"
         " CasADi interprets.\nCompiling them to C could save it no more than that."
     )
@@ -199,7 +197,7 @@ def _backends(rows: pd.DataFrame) -> str:
         [f"`{r.case}`", f"{r.latency_s:.5f}", f"{r.rounds:.0f}", r.status, f"{r.seconds:.1f}"]
         for r in pick(rows, stage="backends").itertuples()
     )
-    return _table(["backend", "latency, s", "rounds", "status", "time, s"], body)
+    return markdown_table(["backend", "latency, s", "rounds", "status", "time, s"], body)
 
 
 def _scaling(rows: pd.DataFrame) -> str:
@@ -212,11 +210,6 @@ def _scaling(rows: pd.DataFrame) -> str:
         ]
         fitted = (found["seconds"], found["seconds"] / found["rounds"], found["allocated_mb"])
         exponents.append([what, *(f"{exponent(found, v):z.2f}" for v in fitted), paper])
-    sizes = _table(["size", "time, s", "rounds", "peak memory, MB"], measured)
+    sizes = markdown_table(["size", "time, s", "rounds", "peak memory, MB"], measured)
     head = ["exponent in", "time", "time a round", "memory", "the paper's time a round"]
-    return f"{sizes}\n\n{_table(head, exponents)}"
-
-
-def _table(head: Sequence[str], body: Iterable[Sequence[object]]) -> str:
-    lines = [head, ["---"] * len(head), *body]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+    return f"{sizes}\n\n{markdown_table(head, exponents)}"
