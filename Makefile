@@ -14,6 +14,7 @@ lint: $(VENV)/.extra-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -48,10 +49,10 @@ picture: solve
 # The paper's ten panels and its claims: see docs/figures.md. Options go in FLAGS.
 .PHONY: figures figures-quick
 figures: $(VENV)/.base
-	$(BIN)/python -m mecopt.experiments.paper results --claims docs/claims.md $(FLAGS)
+	$(BIN)/python -m validation.paper results --claims docs/claims.md $(FLAGS)
 
 figures-quick: $(VENV)/.base
-	$(BIN)/python -m mecopt.experiments.paper build/quick --trials 5 $(FLAGS)
+	$(BIN)/python -m validation.paper build/quick --trials 5 $(FLAGS)
 
 # ARGS=--help lists the options.
 .PHONY: benchmark

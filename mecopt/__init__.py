@@ -18,11 +18,10 @@ if TYPE_CHECKING:
     from mecopt.errors import InputError as InputError
     from mecopt.errors import InputWarning as InputWarning
     from mecopt.errors import SolverError as SolverError
-    from mecopt.experiments.sweeping import sweep as sweep
-    from mecopt.importers.deepmimo import DeepMimoLink as DeepMimoLink
-    from mecopt.importers.deepmimo import from_deepmimo as from_deepmimo
-    from mecopt.importers.sionna import from_sionna as from_sionna
     from mecopt.io.design_file import read_design as read_design
+    from mecopt.io.importers.deepmimo import DeepMimoLink as DeepMimoLink
+    from mecopt.io.importers.deepmimo import from_deepmimo as from_deepmimo
+    from mecopt.io.importers.sionna import from_sionna as from_sionna
     from mecopt.io.result_file import read_result as read_result
     from mecopt.io.result_file import write_result as write_result
     from mecopt.io.scenario_file import read_scenario as read_scenario
@@ -30,35 +29,36 @@ if TYPE_CHECKING:
     from mecopt.model.design import Design as Design
     from mecopt.model.design import Positions as Positions
     from mecopt.model.evaluator import Evaluation as Evaluation
+    from mecopt.model.result import Result as Result
+    from mecopt.model.result import SolveInterrupted as SolveInterrupted
+    from mecopt.model.result import Status as Status
     from mecopt.model.scenario import Scenario as Scenario
-    from mecopt.outcome import Status as Status
     from mecopt.plots.result import plot_result as plot_result
-    from mecopt.result import Result as Result
-    from mecopt.result import SolveInterrupted as SolveInterrupted
+    from mecopt.sweeps.sweeping import sweep as sweep
 
 _EXPORTS = {
     "Channels": "model.channels",
-    "DeepMimoLink": "importers.deepmimo",
+    "DeepMimoLink": "io.importers.deepmimo",
     "Design": "model.design",
     "Evaluation": "model.evaluator",
     "InputError": "errors",
     "InputWarning": "errors",
     "Positions": "model.design",
-    "Result": "result",
+    "Result": "model.result",
     "Scenario": "model.scenario",
-    "SolveInterrupted": "result",
+    "SolveInterrupted": "model.result",
     "SolverError": "errors",
-    "Status": "outcome",
+    "Status": "model.result",
     "complete_design": "designs.partial",
     "evaluate": "api",
-    "from_deepmimo": "importers.deepmimo",
-    "from_sionna": "importers.sionna",
+    "from_deepmimo": "io.importers.deepmimo",
+    "from_sionna": "io.importers.sionna",
     "plot_result": "plots.result",
     "read_design": "io.design_file",
     "read_result": "io.result_file",
     "read_scenario": "io.scenario_file",
     "solve": "api",
-    "sweep": "experiments.sweeping",
+    "sweep": "sweeps.sweeping",
     "write_result": "io.result_file",
 }
 

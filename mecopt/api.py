@@ -1,7 +1,6 @@
 """`solve` and `evaluate`: what the command line does, from Python."""
 
-import numbers
-from collections.abc import Sequence
+import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -20,19 +19,16 @@ from mecopt.io.loading import (
 )
 from mecopt.io.result_file import decode_channels, decode_scenario, decode_seed
 from mecopt.methods import find_method
+from mecopt.methods.running import solve_draw
 from mecopt.model.channels import Channels
 from mecopt.model.design import Design
 from mecopt.model.evaluator import Evaluation, score
+from mecopt.model.options import Progress, checked_count, checked_options
+from mecopt.model.result import Result, SolveInterrupted
 from mecopt.model.scenario import Scenario
-from mecopt.outcome import BACKENDS, SCHEDULES, SOLVERS, Options, Progress
-from mecopt.result import Result, SolveInterrupted
-from mecopt.solving import solve_draw
 
 if TYPE_CHECKING:
     from mecopt.pdd.choice import BlockChoice
-
-MAX_ROUNDS = 1_000_000
-MAX_STARTS = 10_000
 
 
 def solve(
@@ -81,7 +77,7 @@ def solve(
 
     try:
         problem = _load(settings, options.seed, channels)
-        return finished(solve_draw(*problem, method, options))
+        return finished(_certified(solve_draw(*problem, method, options)))
     except SolveInterrupted as interrupt:
         raise SolveInterrupted(finished(interrupt.result)) from None
 
@@ -133,22 +129,6 @@ def check_scenario(scenario: Scenario, method: str, draws_channels: bool = True)
     check_region(scenario, find_method(method).in_region)
 
 
-def checked_options(
-    seed: int, backend: str, solver: str, schedule: str, max_rounds: int | None, starts: int | None
-) -> Options:
-    """The options that a user typed, or `InputError`."""
-    return Options(
-        seed=checked_count("seed", seed),
-        backend=_choice("backend", backend, BACKENDS),
-        solver=_choice("solver", solver, SOLVERS),
-        schedule=_choice("schedule", schedule, SCHEDULES),
-        max_rounds=None
-        if max_rounds is None
-        else checked_count("max_rounds", max_rounds, 0, MAX_ROUNDS),
-        starts=None if starts is None else checked_count("starts", starts, 1, MAX_STARTS),
-    )
-
-
 def _own_blocks(blocks: "BlockChoice | None", method: str, backend: str) -> tuple[Any, ...] | None:
     if blocks is None or (isinstance(blocks, dict) and not blocks):
         return None
@@ -172,16 +152,14 @@ def _load(
     return loaded
 
 
-def checked_count(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
-    """`value` as a whole number in its range, or `InputError`."""
-    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
-    if not whole or value < least or (most is not None and value > most):
-        span = f"{least} or more" if most is None else f"from {least} to {most:,}"
-        raise InputError(f"{name} = {value!r:.60}: give a whole number, {span}")
-    return int(value)
+def _certified(result: Result) -> Result:
+    """Add the certificate. Whatever happens to that, the design is kept."""
+    try:
+        from mecopt.certificate import certify  # slow to load, and `--help` comes this way
 
-
-def _choice(name: str, value: Any, choices: Sequence[str]) -> str:
-    if value not in choices:
-        raise InputError(f"{name} = {value!r:.60}: choose from {', '.join(choices)}")
-    return value
+        return replace(result, certificate=certify(result.scenario, result.channels, result.design))
+    except KeyboardInterrupt:
+        raise SolveInterrupted(result) from None
+    except Exception as error:
+        warnings.warn(f"the design has no certificate: {error!r}", RuntimeWarning, stacklevel=3)
+        return result

@@ -4,9 +4,9 @@ from mecopt.arrays import stack
 from mecopt.designs.problem import Problem
 from mecopt.methods import METHODS
 from mecopt.model.evaluator import score
+from mecopt.model.options import Options
 from mecopt.model.random_channels import draw_channels
 from mecopt.model.scenario import Scenario
-from mecopt.outcome import Options
 
 
 def random_problem(draws=1, **keys):

@@ -17,7 +17,7 @@ import mecopt
 from mecopt.designs.layouts import check_region
 from mecopt.io import read_channels
 from mecopt.methods import METHODS
-from mecopt.solving import NO_STARTING_LATENCY
+from mecopt.methods.running import NO_STARTING_LATENCY
 
 pytestmark = pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
 

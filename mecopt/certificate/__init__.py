@@ -1,6 +1,7 @@
 """How far from optimal a design is. docs/certificate.md has the proofs and definitions."""
 
 from mecopt.certificate.bound import lower_bound, whole_task_bounds
-from mecopt.certificate.certificate import Certificate, certify
+from mecopt.certificate.certificate import certify
+from mecopt.model.result import Certificate
 
 __all__ = ["Certificate", "certify", "lower_bound", "whole_task_bounds"]

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mecopt.arrays import Array, abs2, norm2
-from mecopt.descent.links import End, Links, Point
+from mecopt.certificate.links import End, Links, Point
 from mecopt.designs.problem import Problem
 from mecopt.model.design import D2D_FAMILIES, UPLINK_FAMILIES, Design
 
 
 @dataclass(frozen=True)
-class Half:
+class Slopes:
     """The uplink or the D2D links of one design, in normalised units."""
 
     point: Point
@@ -26,7 +26,7 @@ class Half:
     """From a function's gradient in the SINRs, (K,), to its gradient in `point`."""
 
 
-def uplink_half(problem: Problem, design: Design) -> Half:
+def uplink_half(problem: Problem, design: Design) -> Slopes:
     """The uplink of a `design` whose relay is at its limit and whose combiners are MMSE.
 
     The relay stays at its limit as the point moves. The combiners need not follow: they are
@@ -62,10 +62,10 @@ def uplink_half(problem: Problem, design: Design) -> Half:
         found["relay"] += by_bs_noise * (relay + forwarded.T @ at_relay.conj())
         return found
 
-    return Half(point, sinr, gradient)
+    return Slopes(point, sinr, gradient)
 
 
-def d2d_half(problem: Problem, design: Design) -> Half:
+def d2d_half(problem: Problem, design: Design) -> Slopes:
     """The D2D links of `design`."""
     paths = problem.scaled.d2d
     beams = design.d2d_beamformers / np.sqrt(problem.scenario.ue_power_w)
@@ -80,7 +80,7 @@ def d2d_half(problem: Problem, design: Design) -> Half:
         found["beams"] = back_to_beams(by_arrived, found)[..., 0].sum(axis=0)
         return found
 
-    return Half(point, sinr, gradient)
+    return Slopes(point, sinr, gradient)
 
 
 def _ratio(power: Array, noise: Array) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from mecopt.arrays import Array, index_pairs, norm2
-from mecopt.certificate.slopes import Half
+from mecopt.certificate.slopes import Slopes
 from mecopt.model.design import FAMILIES
 from mecopt.model.scenario import Scenario
 
@@ -20,7 +20,7 @@ STEP = 0.01
 """In wavelengths for an antenna coordinate, and as a share of the full norm for weights."""
 
 
-def best_step_factor(scenario: Scenario, half: Half, fixed_arrays: Collection[str]) -> float:
+def best_step_factor(scenario: Scenario, half: Slopes, fixed_arrays: Collection[str]) -> float:
     """The factor by which the best step would multiply the half's time; NaN if unknown."""
     names = [name for name in half.point if name not in fixed_arrays]
     boxes, rows, slacks = zip(*(_limits(scenario, n, half.point[n]) for n in names), strict=True)

@@ -9,8 +9,8 @@ from mecopt.errors import InputError
 from mecopt.io.files import naming
 from mecopt.io.loading import as_scenario
 from mecopt.io.scenario_file import parse_value
+from mecopt.model.options import BACKENDS, SCHEDULE_NAMES, SOLVERS
 from mecopt.model.scenario import Scenario
-from mecopt.outcome import BACKENDS, SCHEDULES, SOLVERS
 
 # The readers check files themselves, with the same messages as from Python.
 FILE = click.Path(path_type=Path, readable=False)
@@ -44,8 +44,8 @@ solver_option = click.option(
 )
 schedule_option = click.option(
     "--schedule",
-    type=click.Choice(SCHEDULES, case_sensitive=False),
-    default=SCHEDULES[0],
+    type=click.Choice(SCHEDULE_NAMES, case_sensitive=False),
+    default=SCHEDULE_NAMES[0],
     show_default=True,
     help="The PDD's rule for dual and penalty steps.",
 )

@@ -31,7 +31,7 @@ def command(file: Path, out: Path, pairs: tuple[int, ...]) -> None:
     if file.suffix.lower() in (".parquet", ".csv"):
         if pairs:
             raise InputError(f"--pair is for a result, and {file} is a table: leave it out")
-        from mecopt.plots.sweep import plot_sweep_file
+        from mecopt.plots.tables import plot_sweep_file
 
         plot_sweep_file(file, out)
     else:

@@ -16,8 +16,8 @@ from mecopt.cli.summary import describe_result
 from mecopt.io.files import naming
 from mecopt.io.result_file import check_result_path, write_result
 from mecopt.methods import METHODS, find_method
-from mecopt.outcome import Progress
-from mecopt.result import SolveInterrupted
+from mecopt.model.options import Progress
+from mecopt.model.result import SolveInterrupted
 
 _METHOD_LIST = "\b\nMethods:\n" + "\n".join(f"  {n:<16}{m.summary}" for n, m in METHODS.items())
 

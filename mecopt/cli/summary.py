@@ -4,8 +4,7 @@ import numpy as np
 
 from mecopt.model.design import Design
 from mecopt.model.evaluator import FEASIBILITY_TOLERANCE, Evaluation
-from mecopt.outcome import Status
-from mecopt.result import Result
+from mecopt.model.result import Result, Status
 
 _ENDINGS = {
     Status.CONVERGED: "converged",

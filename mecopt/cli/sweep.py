@@ -71,7 +71,7 @@ def command(
     The table is saved after every batch. Repeat the command to resume, or to add trials, values
     or methods.
     """
-    from mecopt.experiments.sweeping import sweep
+    from mecopt.sweeps.sweeping import sweep
 
     scenario = options.load_scenario(scenario_file, settings)
     try:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mecopt.arrays import take
+from mecopt.certificate.links import Point
 from mecopt.descent.halves import Task
-from mecopt.descent.links import Point
 
 _MOVED_ANTENNAS = 2.5
 # The errors of the two hops add, so a good second hop suits almost any first hop.

@@ -6,7 +6,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from mecopt.arrays import Array, norm2
-from mecopt.descent.links import Point
+from mecopt.certificate.links import Point
 
 Gradient = Callable[[], Point]
 """Works out the gradient when called, so that a caller who needs only the value does not pay."""

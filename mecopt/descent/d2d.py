@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mecopt.arrays import Array, map_arrays, norm2
+from mecopt.certificate.links import End, Links, Point, mean_departure, steer
 from mecopt.descent.cost import Gradient, into_ball, log_time
-from mecopt.descent.links import End, Links, Point, mean_departure, steer
 from mecopt.designs.problem import Problem, Radio
 from mecopt.model.channels import Paths
 from mecopt.model.design import D2D_FAMILIES

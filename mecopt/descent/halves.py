@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mecopt.arrays import Array, norm2
+from mecopt.certificate.links import Point
 from mecopt.descent.cost import Cost
 from mecopt.descent.d2d import D2dCost, with_d2d
-from mecopt.descent.links import Point
 from mecopt.descent.uplink import UplinkCost, with_uplink
 from mecopt.designs.problem import Problem, Radio
 from mecopt.model.design import D2D_FAMILIES, UPLINK_FAMILIES, Positions

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mecopt.arrays import Array, map_arrays, take
+from mecopt.certificate.links import Point
 from mecopt.descent.cost import Cost
-from mecopt.descent.links import Point
 from mecopt.descent.quasi_newton import minimise
 from mecopt.descent.walls import Walls
 from mecopt.model.scenario import Scenario

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mecopt.arrays import Array, norm2
+from mecopt.certificate.links import End, Links, Point
 from mecopt.descent.cost import Gradient
-from mecopt.descent.links import End, Links, Point
 from mecopt.designs.completion import TINY
 from mecopt.model.channels import Paths
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mecopt.arrays import Array, choose, map_arrays, take
+from mecopt.certificate.links import Point
 from mecopt.descent.breeding import breed
 from mecopt.descent.halves import Task
-from mecopt.descent.links import Point
 from mecopt.descent.local_descent import Descent, descend, exact_value
 from mecopt.descent.walls import clear_of_walls
 

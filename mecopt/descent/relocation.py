@@ -3,8 +3,8 @@
 import numpy as np
 
 from mecopt.arrays import Array, norm2, take
+from mecopt.certificate.links import Point
 from mecopt.descent.halves import Task
-from mecopt.descent.links import Point
 from mecopt.descent.local_descent import chunks, exact_value
 from mecopt.designs.layouts import ROUNDING
 

@@ -17,8 +17,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mecopt.arrays import Array, hermitian, norm2
+from mecopt.certificate.links import End, Links, Point, mean_departure, steer
 from mecopt.descent.cost import Gradient, into_ball, log_time
-from mecopt.descent.links import End, Links, Point, mean_departure, steer
 from mecopt.designs.completion import TINY
 from mecopt.designs.problem import Problem, Radio
 from mecopt.model.design import UPLINK_FAMILIES

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,13 +19,10 @@ from mecopt.io.path_rows import LINKS
 from mecopt.model.channels import Channels, Paths
 from mecopt.model.design import FAMILIES
 from mecopt.model.evaluator import Evaluation, score
+from mecopt.model.options import Options
+from mecopt.model.result import Certificate, History, Result, Status
 from mecopt.model.scenario import Scenario
-from mecopt.outcome import History, Options, Status
-from mecopt.result import Result
 from mecopt.version import __version__
-
-if TYPE_CHECKING:
-    from mecopt.certificate import Certificate
 
 MAX_STORED_PATHS = 500_000
 """More would make a file too large to read back, so they are left to the table or the seed."""
@@ -166,9 +163,7 @@ def decode_channels(document: dict[str, Any], scenario: Scenario) -> Channels:
     return channels
 
 
-def _certificate(document: dict[str, Any]) -> "Certificate":
-    from mecopt.certificate import Certificate  # slow to load, and `--help` comes this way
-
+def _certificate(document: dict[str, Any]) -> Certificate:
     bound_s, gap, stationarity = (
         _number(document, f"certificate.{field.name}", null=np.inf) for field in fields(Certificate)
     )

@@ -4,10 +4,11 @@ import difflib
 import importlib
 from dataclasses import dataclass
 
+from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem
 from mecopt.errors import InputError
 from mecopt.model.design import D2D_FAMILIES, FAMILIES, RECEIVE_FAMILIES
-from mecopt.outcome import Options, Outcome
+from mecopt.model.options import Options
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,14 @@ from mecopt.descent.race import POLISH, Standing, better, race, updated
 from mecopt.descent.relocation import relocate
 from mecopt.designs.completion import complete
 from mecopt.designs.layouts import HALF_WAVELENGTH, ROUNDING, compact, place
+from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem
 from mecopt.designs.start import matched
 from mecopt.methods.fpa import transmission_heats
 from mecopt.methods.rounds import follow, side_by_side
 from mecopt.model.design import FAMILIES
+from mecopt.model.options import Options
 from mecopt.model.scenario import Scenario
-from mecopt.outcome import Options, Outcome
 
 # The grid covers at most the central 20 wavelengths, since every point costs an evaluation.
 _MOST_POINTS_A_SIDE = 41

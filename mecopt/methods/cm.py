@@ -7,12 +7,13 @@ import numpy as np
 
 from mecopt.arrays import Array, hermitian, norm2
 from mecopt.designs.completion import TINY, complete, with_best_offload_ratio
+from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem, Radio
 from mecopt.methods.fpa import on_lines
 from mecopt.methods.mcp import place_then
 from mecopt.methods.rounds import at_once
 from mecopt.model.design import FAMILIES, Design
-from mecopt.outcome import Options, Outcome
+from mecopt.model.options import Options
 
 
 def run(problem: Problem, options: Options) -> Outcome:

@@ -9,11 +9,12 @@ from mecopt.descent.local_descent import Descent
 from mecopt.descent.race import Heat, race
 from mecopt.designs.completion import complete
 from mecopt.designs.layouts import line, place, widest
+from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem, Radio
 from mecopt.designs.start import matched
 from mecopt.methods.rounds import Rounds, follow, side_by_side
 from mecopt.model.design import FAMILIES
-from mecopt.outcome import Options, Outcome
+from mecopt.model.options import Options
 
 DEFAULT_STARTS = 12
 

@@ -4,13 +4,14 @@ from functools import partial
 
 from mecopt.descent.halves import D2D
 from mecopt.designs.completion import join_halves, unoffloaded
+from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem
 from mecopt.designs.start import compact_start
 from mecopt.methods.fpa import on_lines, transmitting
 from mecopt.methods.rounds import follow
 from mecopt.methods.search import searching
 from mecopt.model.design import D2D_FAMILIES, FAMILIES, UPLINK_FAMILIES
-from mecopt.outcome import Options, Outcome
+from mecopt.model.options import Options
 
 DEFAULT_STARTS = 48
 

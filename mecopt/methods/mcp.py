@@ -7,12 +7,13 @@ import numpy as np
 
 from mecopt.descent.placement import strongest_positions
 from mecopt.designs.completion import complete
+from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem, Radio
 from mecopt.designs.start import compact_start, matched
 from mecopt.methods.fpa import transmitting
 from mecopt.methods.rounds import Rounds, follow
 from mecopt.model.design import Design
-from mecopt.outcome import Options, Outcome
+from mecopt.model.options import Options
 
 
 def run(problem: Problem, options: Options) -> Outcome:

@@ -1,7 +1,8 @@
 """`pdd`: the paper's algorithm, with the blocks of `mecopt.pdd.blocks`."""
 
+from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem
-from mecopt.outcome import Options, Outcome
+from mecopt.model.options import Options
 from mecopt.pdd.blocks import BLOCKS
 from mecopt.pdd.loop import run_pdd
 

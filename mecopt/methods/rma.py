@@ -5,12 +5,13 @@ from functools import partial
 
 from mecopt.designs.completion import complete
 from mecopt.designs.layouts import compact, line, place
+from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem
 from mecopt.designs.start import matched
 from mecopt.methods.rounds import follow
 from mecopt.methods.search import searching
 from mecopt.model.design import FAMILIES, RECEIVE_FAMILIES
-from mecopt.outcome import Options, Outcome
+from mecopt.model.options import Options
 
 DEFAULT_STARTS = 40
 

@@ -8,10 +8,12 @@ import numpy as np
 from mecopt.arrays import Array
 from mecopt.descent.halves import Half
 from mecopt.descent.race import Standing
+from mecopt.designs.outcome import MethodInterrupted, Outcome
 from mecopt.designs.problem import Problem, Radio
 from mecopt.model.design import Design
 from mecopt.model.evaluator import score
-from mecopt.outcome import MethodInterrupted, Options, Outcome, Status
+from mecopt.model.options import Options
+from mecopt.model.result import Status
 
 DEFAULT_MAX_ROUNDS = 60
 

@@ -12,12 +12,13 @@ from mecopt.descent.halves import D2D, UPLINK, Half, Task
 from mecopt.descent.local_descent import Descent
 from mecopt.descent.race import Heat, Standing, better, race, updated
 from mecopt.designs.completion import complete
+from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem, Radio
 from mecopt.designs.start import compact_start
 from mecopt.methods.rounds import Rounds, follow, side_by_side
 from mecopt.model.design import FAMILIES
 from mecopt.model.evaluator import score
-from mecopt.outcome import Options, Outcome
+from mecopt.model.options import Options
 
 DEFAULT_STARTS = 128
 _OPENING_ROUNDS = 2

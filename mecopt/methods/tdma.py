@@ -13,6 +13,7 @@ from mecopt.designs.completion import (
     relay_at_limit,
     with_best_offload_ratio,
 )
+from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem, Radio
 from mecopt.methods.cm import unit
 from mecopt.methods.fpa import on_lines
@@ -21,8 +22,8 @@ from mecopt.methods.rounds import at_once
 from mecopt.model.design import FAMILIES, Design
 from mecopt.model.evaluator import score
 from mecopt.model.latency import rate
+from mecopt.model.options import Options
 from mecopt.model.scenario import Scenario
-from mecopt.outcome import Options, Outcome
 
 
 def run(problem: Problem, options: Options) -> Outcome:

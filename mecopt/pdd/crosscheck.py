@@ -20,8 +20,8 @@ from mecopt.designs.problem import Problem
 from mecopt.errors import InputError, SolverError
 from mecopt.io.files import PathLike
 from mecopt.io.loading import as_scenario, load_channels
+from mecopt.model.options import Options
 from mecopt.model.scenario import Scenario
-from mecopt.outcome import Options
 from mecopt.pdd.block import Answer, Block, Solve, Step
 from mecopt.pdd.blocks import BLOCKS
 from mecopt.pdd.choice import BlockChoice, chosen_blocks

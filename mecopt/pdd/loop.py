@@ -7,10 +7,12 @@ import numpy as np
 
 from mecopt.arrays import Array, leaves, map_arrays, take
 from mecopt.designs.completion import complete
+from mecopt.designs.outcome import MethodInterrupted, Outcome
 from mecopt.designs.problem import Problem
 from mecopt.errors import SolverError
 from mecopt.model.latency import best_offload_ratio, with_computing
-from mecopt.outcome import History, MethodInterrupted, Options, Outcome, Status
+from mecopt.model.options import Options
+from mecopt.model.result import History, Status
 from mecopt.pdd.block import Block
 from mecopt.pdd.round import Run, begin, play_round
 from mecopt.pdd.schedule import SCHEDULES, VIOLATION_TOLERANCE, Schedule
@@ -55,7 +57,7 @@ def _stops(run: Run, schedule: Schedule) -> dict[Status, Array]:
     little once κ is tiny. Convergence asks that the change be small beside κ as well.
     """
     at_rest = (run.violation <= VIOLATION_TOLERANCE) & (run.change <= CHANGE_TOLERANCE)
-    flat = run.change <= SLOPE_TOLERANCE * schedule.sweeps * run.state.penalty
+    flat = run.change <= SLOPE_TOLERANCE * schedule.passes * run.state.penalty
     frozen = run.change <= CHANGE_TOLERANCE / 100
     return {
         Status.CONVERGED: run.finite & at_rest & flat,

@@ -9,14 +9,14 @@ import numpy as np
 from mecopt.arrays import Array, choose, map_arrays
 from mecopt.designs.problem import Problem
 from mecopt.designs.start import roomy_start
-from mecopt.outcome import Options
+from mecopt.model.options import Options
 from mecopt.pdd.block import Block
 from mecopt.pdd.consistent import consistent_variables, radio_of
 from mecopt.pdd.equalities import residuals
+from mecopt.pdd.passes import one_pass
 from mecopt.pdd.recovery import Best, Recovered, all_finite, recover
 from mecopt.pdd.schedule import Schedule, dual_step, end_round, extrapolate, reweigh
 from mecopt.pdd.state import UPLINK, Constants, State, Variables
-from mecopt.pdd.sweep import sweep
 from mecopt.pdd.weights import prices, weights_at
 
 # A draw whose a or d grows to this many times its best has collapsed: κ was too large for it.
@@ -62,8 +62,8 @@ def play_round(
     momentum = schedule.phase(number).momentum * run.gaining
     ahead = extrapolate(state.variables, run.previous, momentum)
     run.previous, state.variables = state.variables, ahead
-    for _ in range(schedule.sweeps):
-        sweep(state, blocks, options.backend, options.solver)
+    for _ in range(schedule.passes):
+        one_pass(state, blocks, options.backend, options.solver)
         residual = residuals(constants, state.variables)
         if not schedule.either_or:
             dual_step(state, residual)

@@ -40,7 +40,7 @@ class Schedule:
     """How the rounds run."""
 
     first_penalty: float
-    sweeps: int
+    passes: int
     """Passes over all blocks in a round."""
     either_or: bool
     """A round ends in a penalty step if the violation is over a threshold. If true, the threshold
@@ -58,7 +58,7 @@ class Schedule:
 SCHEDULES = {
     "default": Schedule(
         first_penalty=1.3,
-        sweeps=5,
+        passes=5,
         either_or=False,
         early=Phase(shrink=0.99, momentum=0.9),
         early_rounds=18,
@@ -67,7 +67,7 @@ SCHEDULES = {
     ),
     "paper": Schedule(
         first_penalty=2.0,
-        sweeps=10,
+        passes=10,
         either_or=True,
         early=Phase(shrink=0.6),
         early_rounds=0,

@@ -13,11 +13,10 @@ from mecopt.io.files import PathLike, as_path, check_writable, naming
 from mecopt.io.json_data import read_document
 from mecopt.io.result_file import decode_result
 from mecopt.model.design import ANTENNA_KEYS, FAMILIES, Positions
-from mecopt.outcome import Status
+from mecopt.model.result import Result, Status
 from mecopt.plots.images import IMAGE_SUFFIXES, save
 from mecopt.plots.result_charts import draw_convergence, draw_timeline
 from mecopt.plots.result_maps import AFTER, BEFORE, Panel, draw_antennas, draw_array
-from mecopt.result import Result
 
 MOST_PAIRS = 8
 

@@ -3,8 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from mecopt.outcome import History
-from mecopt.result import Result
+from mecopt.model.result import History, Result
 
 _RADIO, _COMPUTING, _VIOLATION = "#0050a0", "#e69f00", "#a3246b"
 

@@ -13,7 +13,7 @@ from matplotlib.patches import Rectangle
 from mecopt.arrays import Array, norm2, take
 from mecopt.model.channels import Channels, field_response
 from mecopt.model.design import Positions
-from mecopt.result import Result
+from mecopt.model.result import Result
 
 BEFORE: dict[str, Any] = {"marker": "s", "s": 44, "color": "none", "edgecolors": "black", "lw": 1}
 AFTER: dict[str, Any] = {"s": 36, "color": "#e8320f", "edgecolors": "white", "lw": 0.9}

@@ -11,7 +11,7 @@ from mecopt.designs.problem import Problem
 from mecopt.methods import find_method
 from mecopt.model.design import Design
 from mecopt.model.evaluator import Evaluation, score
-from mecopt.outcome import Options
+from mecopt.model.options import Options
 
 # No constant of any method was tuned on the draws of this seed.
 SEED = 2024

@@ -18,9 +18,9 @@ from mecopt.arrays import stack
 from mecopt.certificate import lower_bound
 from mecopt.designs.problem import Problem
 from mecopt.io import load_channels, read_scenario
+from mecopt.model.options import Options
 from mecopt.model.random_channels import draw_channels
 from mecopt.model.scenario import Scenario
-from mecopt.outcome import Options
 from validation.benchmark.runs import SEED, Row, ours, peer, solved, warm_up
 
 ROOT = Path(__file__).parents[2]

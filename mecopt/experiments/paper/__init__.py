@@ -1,1 +1,0 @@
-"""The paper's ten panels and its claims. `python -m mecopt.experiments.paper` makes them."""

@@ -1,0 +1,64 @@
+"""How to run a method, and the checks on what a user typed."""
+
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mecopt.errors import InputError
+
+BACKENDS = ("closed-form", "cvxpy")
+SOLVERS = ("clarabel", "scs")
+SCHEDULE_NAMES = ("default", "paper")
+MAX_ROUNDS = 1_000_000
+MAX_STARTS = 10_000
+
+
+Progress = Callable[[int, int, float], None]
+"""Called with the rounds done, the round limit, and the least latency so far in seconds."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to run a method. Each method reads the options that apply to it."""
+
+    seed: int = 0
+    backend: str = "closed-form"
+    solver: str = "clarabel"
+    schedule: str = "default"
+    max_rounds: int | None = None
+    starts: int | None = None
+    progress: Progress | None = None
+    blocks: tuple[Any, ...] | None = None
+    """The `mecopt.pdd.block.Block`s of a sweep, in order, in place of the built-in ones."""
+
+
+def checked_options(
+    seed: int, backend: str, solver: str, schedule: str, max_rounds: int | None, starts: int | None
+) -> Options:
+    """The options that a user typed, or `InputError`."""
+    return Options(
+        seed=checked_count("seed", seed),
+        backend=_choice("backend", backend, BACKENDS),
+        solver=_choice("solver", solver, SOLVERS),
+        schedule=_choice("schedule", schedule, SCHEDULE_NAMES),
+        max_rounds=None
+        if max_rounds is None
+        else checked_count("max_rounds", max_rounds, 0, MAX_ROUNDS),
+        starts=None if starts is None else checked_count("starts", starts, 1, MAX_STARTS),
+    )
+
+
+def checked_count(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
+    """`value` as a whole number in its range, or `InputError`."""
+    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
+    if not whole or value < least or (most is not None and value > most):
+        span = f"{least} or more" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{name} = {value!r:.60}: give a whole number, {span}")
+    return int(value)
+
+
+def _choice(name: str, value: Any, choices: Sequence[str]) -> str:
+    if value not in choices:
+        raise InputError(f"{name} = {value!r:.60}: choose from {', '.join(choices)}")
+    return value

@@ -1,0 +1,118 @@
+"""The answer to one solve."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+from mecopt.arrays import Array
+from mecopt.model.channels import Channels
+from mecopt.model.design import Design, Positions
+from mecopt.model.evaluator import Evaluation
+from mecopt.model.options import Options
+from mecopt.model.scenario import Scenario
+
+
+class Status(StrEnum):
+    """Why a method stopped."""
+
+    CONVERGED = "converged"
+    """The method's stopping test was met, or the method does not iterate."""
+    STALLED = "stalled"
+    """The iterates stopped moving at a point that is not stationary."""
+    MAX_ROUNDS = "max_rounds"
+    """The round limit came first."""
+    DIVERGED = "diverged"
+    """The iterates left the range of floating point. The design is the best before that."""
+    INTERRUPTED = "interrupted"
+    """Ctrl-C came first."""
+
+
+@dataclass(frozen=True)
+class History:
+    """One entry for the start and one for each round, (..., rounds + 1).
+
+    In a batch, a draw that stopped early has NaN from there on.
+    """
+
+    latency_s: Array
+    """Of the feasible design recovered in that round."""
+    best_latency_s: Array
+    """Of the best design so far."""
+    violation: Array
+    """The largest weighted residual of the PDD's equalities."""
+    penalty: Array
+    """κ."""
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """How far a design is from the global optimum at most, and from a local one."""
+
+    lower_bound_s: float
+    """No feasible design for these channels has a lower latency.
+
+    It covers users who take turns on the uplink only if the design itself has them do so.
+    """
+    gap: float
+    """The design's latency over the bound, minus 1."""
+    stationarity: float | None
+    """Zero at a local optimum. None for a design that is infeasible, takes turns or has no rate."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """A feasible design for one channel draw, its score, and how it was found."""
+
+    scenario: Scenario
+    channels: Channels
+    method: str
+    options: Options
+    design: Design
+    evaluation: Evaluation
+    status: Status
+    rounds: int
+    violation: float | None
+    """The PDD's last violation, or None for other methods."""
+    history: History | None
+    start_positions: Positions
+    """Where the method had the antennas before its first round."""
+    start_latency_s: float
+    """Of the method's design before its first round. NaN if it does not descend on latency."""
+    seconds: float
+    channel_source: Literal["random", "table", "given"]
+    """`options.seed`, `scenario.paths`, or the `channels` argument of `solve`."""
+    certificate: Certificate | None = None
+    """How far from optimal the design is. None after Ctrl-C, or if it could not be computed."""
+    custom_blocks: tuple[str, ...] | None = None
+    """If `solve` was given `blocks`, the names of all the blocks that ran, in order."""
+
+    def __repr__(self) -> str:
+        # Every array of the channels and the history would fill several screens.
+        return (
+            f"Result(method={self.method!r}, latency_s={self.latency_s:.6g}, "
+            f"status={self.status.value!r}, rounds={self.rounds})"
+        )
+
+    @property
+    def latency_s(self) -> float:
+        return float(self.evaluation.latency_s)
+
+    @property
+    def uplink_sinr(self) -> Array:
+        return self.evaluation.uplink_sinr
+
+    @property
+    def d2d_sinr(self) -> Array:
+        return self.evaluation.d2d_sinr
+
+    @property
+    def converged(self) -> bool:
+        return self.status is Status.CONVERGED
+
+
+class SolveInterrupted(KeyboardInterrupt):
+    """Ctrl-C during `solve`. `result` holds the best design so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result

@@ -1,0 +1,150 @@
+"""`sweep`: every method on every draw of every point."""
+
+import numbers
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from mecopt.designs.layouts import check_region
+from mecopt.errors import InputError, InputWarning
+from mecopt.io.files import PathLike, check_writable, naming
+from mecopt.io.loading import as_scenario
+from mecopt.io.sweep_table import SUFFIXES, is_csv, settings_path
+from mecopt.methods import find_method
+from mecopt.model.options import checked_count, checked_options
+from mecopt.model.scenario import Scenario
+from mecopt.sweeps.batches import Batch, cut
+from mecopt.sweeps.entrants import Entrant, MethodChoice, find_entrants
+from mecopt.sweeps.grid import GridPoint, Vary, grid
+from mecopt.sweeps.settings import settings_of
+from mecopt.sweeps.store import Store
+from mecopt.sweeps.workers import workers
+
+DEFAULT_TRIALS = 100
+MAX_ROWS = 1_000_000
+MAX_TIMEOUT_S = 1e6
+
+
+def sweep(
+    scenario: Scenario | PathLike | None = None,
+    *,
+    vary: Vary | None = None,
+    methods: MethodChoice | Iterable[MethodChoice] = "pdd",
+    trials: int | None = None,
+    out: PathLike | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    timeout_s: float | None = None,
+    redo: str | Iterable[str] = (),
+    overwrite: bool = False,
+    progress: bool = False,
+    backend: str = "closed-form",
+    solver: str = "clarabel",
+    schedule: str = "default",
+    max_rounds: int | None = None,
+    starts: int | None = None,
+) -> pd.DataFrame:
+    """Score methods on the same channel draws, and return a row for each point, method and trial.
+
+    `vary` maps scenario keys to their values, and every combination is a point; keys joined by `+`
+    take each value together. `methods` holds names, `"bound"` for the lower bound, and your own
+    functions from a scenario and one draw's channels to a `Design`, bare or as `{"name": f}`.
+    `trials` defaults to 100, or to 1 with a path table. A trial that raises, gives an infeasible
+    design or takes over `timeout_s` has NaN for its latency, with its `status` and `reason`.
+
+    `out`, a parquet or CSV file, is saved after every batch, and the rows that it holds are not
+    computed again unless `redo` names their method or `overwrite` is set. The work runs on `jobs`
+    processes (-1 for every core), or on the Dask cluster at `scheduler`. The other arguments are
+    those of `solve`. The settings are in the frame's `attrs`.
+
+    Raises `InputError` for bad input, or if `out` was made with other settings, before any work.
+    """
+    options = checked_options(seed, backend, solver, schedule, max_rounds, starts)
+    entrants = find_entrants(methods)
+    points = grid(as_scenario(scenario), vary)
+    trials = _checked_trials(trials, points, len(entrants))
+    _check_timeout(timeout_s)
+    _check_regions(points, entrants)
+    redone = _checked_redo(redo, entrants)
+    path = None if out is None else _checked_out(out, points)
+
+    store = Store(path, settings_of(points, entrants, options), overwrite, redone)
+    batches = [
+        batch
+        for point in points
+        for entrant in entrants
+        for batch in cut(point, entrant, trials, options, timeout_s)
+    ]
+    _warn_of_own_rows(store, entrants)
+    with workers(jobs, scheduler) as run:
+        store.fill(batches, run, "sweep" if progress else None)
+    return _asked_for(store, batches)
+
+
+def _checked_trials(trials: int | None, points: Sequence[GridPoint], methods: int) -> int:
+    random = any(point.table is None for point in points)
+    if trials is None:
+        trials = DEFAULT_TRIALS if random else 1
+    trials = checked_count("trials", trials, 1)
+    if (rows := trials * len(points) * methods) > MAX_ROWS:
+        raise InputError(
+            f"trials = {trials} makes {rows:,} rows, and the limit is {MAX_ROWS:,}: "
+            "use fewer trials, points or methods"
+        )
+    if trials > 1 and not random:
+        message = f"a path table is one draw, so all {trials} trials have the same channels"
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return trials
+
+
+def _check_timeout(timeout_s: object) -> None:
+    if timeout_s is not None and not (
+        isinstance(timeout_s, numbers.Real) and 0 < float(timeout_s) <= MAX_TIMEOUT_S
+    ):
+        raise InputError(f"timeout = {timeout_s!r}: give seconds above 0, up to {MAX_TIMEOUT_S:g}")
+
+
+def _check_regions(points: Sequence[GridPoint], entrants: Sequence[Entrant]) -> None:
+    for entrant in entrants:
+        if entrant.is_ours:
+            with naming(f"method {entrant.name}"):
+                for point in points:
+                    check_region(point.scenario, find_method(entrant.name).in_region)
+
+
+def _checked_redo(redo: str | Iterable[str], entrants: Sequence[Entrant]) -> list[str]:
+    names = [name.strip() for name in redo.split(",")] if isinstance(redo, str) else list(redo)
+    for name in names:
+        if name not in [entrant.name for entrant in entrants]:
+            raise InputError(f"redo names {name!r}, which is not swept: add it to the methods")
+    return names
+
+
+def _checked_out(out: PathLike, points: Sequence[GridPoint]) -> Path:
+    path = check_writable(out, SUFFIXES, list({point.scenario.paths for point in points}))
+    if is_csv(path):
+        check_writable(settings_path(path))
+    return path
+
+
+def _warn_of_own_rows(store: Store, entrants: Sequence[Entrant]) -> None:
+    """We can tell that a function was edited, but not that something which it calls was."""
+    for name in (entrant.name for entrant in entrants if entrant.own is not None):
+        if count := (store.rows["method"] == name).sum():
+            warnings.warn(
+                f"{store.path} has {count} rows of '{name}', which are kept: "
+                f"pass redo=['{name}'] if anything that it depends on has changed",
+                InputWarning,
+                stacklevel=3,
+            )
+
+
+def _asked_for(store: Store, batches: Sequence[Batch]) -> pd.DataFrame:
+    """The file may hold more points, methods or trials than this call names."""
+    wanted = {store.name(batch, trial) for batch in batches for trial in batch.trials}
+    rows = store.rows[[name in wanted for name in store.names(store.rows)]].reset_index(drop=True)
+    rows.attrs = store.settings
+    return rows

@@ -1,0 +1,85 @@
+"""DeepMIMO's arrays, in the conventions that docs/ray-tracers.md lists."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import mecopt
+from mecopt import DeepMimoLink
+from mecopt.io.path_table import table_channels
+
+NAN = np.nan
+# Receiver 0 has one path, receiver 1 has two, and receiver 2 has none.
+ARRAYS = {
+    "power": [[-80, NAN], [-100, -106], [NAN, NAN]],
+    "phase": [[90, NAN], [0, -40], [NAN, NAN]],
+    "delay": [[1.25e-7, NAN], [2e-7, 3e-7], [NAN, NAN]],
+    "aod_el": [[90, NAN], [100, 70], [NAN, NAN]],
+    "aod_az": [[0, NAN], [20, -130], [NAN, NAN]],
+    "aoa_el": [[30, NAN], [80, 95], [NAN, NAN]],
+    "aoa_az": [[90, NAN], [-160, 45], [NAN, NAN]],
+}
+DATASET = {name: np.array(rows) for name, rows in ARRAYS.items()}
+
+
+def imported(link, **options):
+    other = DeepMimoLink(DATASET, 1)
+    return mecopt.from_deepmimo(uplink=[link], backhaul=other, d2d={(0, 0): other}, **options)
+
+
+def uplink(link, **options):
+    return table_channels(imported(link, **options), mecopt.Scenario()).uplink
+
+
+def test_power_is_in_dbw_angles_are_in_degrees_and_el_is_the_zenith():
+    paths = uplink(DeepMimoLink(SimpleNamespace(**DATASET), 0))
+    np.testing.assert_allclose(paths.gain, [[1e-4j]], atol=1e-18)
+    np.testing.assert_allclose(paths.departure, [[[1, 0]]], atol=1e-15)
+    np.testing.assert_allclose(paths.arrival, [[[0, 0.5]]], atol=1e-15)
+
+
+def test_a_reversed_link_has_the_transposed_channel():
+    here, there = np.random.default_rng(0).normal(size=(2, 3, 2))
+    forward, reverse = (uplink(DeepMimoLink(DATASET, 1, reverse=r)) for r in (False, True))
+    np.testing.assert_allclose(reverse.matrix(there, here), forward.matrix(here, there).mT)
+
+
+def test_the_carrier_phase_is_added_on_request():
+    quarter_turn = uplink(DeepMimoLink(DATASET, 0), carrier_hz=2e6)
+    np.testing.assert_allclose(quarter_turn.gain, [[1e-4]])
+
+
+def test_a_table_with_a_blocked_cross_link_solves_and_its_result_scores_the_same(tmp_path):
+    near, far, blocked = (DeepMimoLink(DATASET, row) for row in range(3))
+    d2d = {(0, 0): near, (1, 1): near, (0, 1): far, (1, 0): blocked}
+    table = mecopt.from_deepmimo(uplink=[near, far], backhaul=far, d2d=d2d)
+    scenario = mecopt.Scenario(noise_dbm=-95)
+    result = mecopt.solve(scenario, channels=table, max_rounds=1)
+    assert np.count_nonzero(result.channels.d2d.gain, axis=-1).tolist() == [[1, 0], [2, 1]]
+    mecopt.write_result(result, tmp_path / "r.json")
+    assert mecopt.evaluate(scenario, tmp_path / "r.json").latency_s == pytest.approx(
+        result.latency_s
+    )
+
+
+@pytest.mark.parametrize(
+    ("link", "words"),
+    [
+        (DeepMimoLink(DATASET, 2), "no path for the uplink"),
+        (DeepMimoLink(DATASET, 3), "from 0 to 2"),
+        (DeepMimoLink({"power": DATASET["power"]}, 0), "no array 'phase'"),
+        (DeepMimoLink(DATASET | {"phase": np.full((3, 2), NAN)}, 0), "NaN"),
+        (DeepMimoLink(DATASET | {"phase": np.zeros((3, 5))}, 0), "same shape"),
+        (DATASET, "is no link"),
+    ],
+)
+def test_bad_arrays_are_refused(link, words):
+    with pytest.raises(mecopt.InputError, match=words):
+        imported(link)
+
+
+@pytest.mark.parametrize("carrier_hz", ["3.5 GHz", 0, NAN])
+def test_a_bad_carrier_is_refused(carrier_hz):
+    with pytest.raises(mecopt.InputError, match="carrier_hz"):
+        imported(DeepMimoLink(DATASET, 0), carrier_hz=carrier_hz)

@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from matplotlib.figure import Figure
+from scipy import stats
+
+from mecopt.cli import main
+from mecopt.intervals import bootstrap, mean_interval
+from mecopt.io.sweep_table import read_table
+from mecopt.methods import METHODS
+from mecopt.model.scenario import Scenario
+from mecopt.plots import tables as sweep
+from mecopt.plots.curves import draw_curves
+from mecopt.plots.rounds import by_round
+from mecopt.plots.styles import AXIS_LABELS, styles_for
+
+
+def table(methods=("pdd", "fpa"), **keys):
+    columns = {**keys, "method": methods, "trial": range(3)}
+    rows = pd.MultiIndex.from_product(columns.values(), names=columns).to_frame(index=False)
+    return rows.assign(latency_s=1 + rows.index / 10)
+
+
+def test_the_interval_of_a_mean_agrees_with_students():
+    values = np.random.default_rng(1).normal(5, 2, 400)
+    expected = stats.t.interval(0.95, 399, values.mean(), stats.sem(values))
+    assert mean_interval(values) == pytest.approx(expected, abs=0.15 * stats.sem(values))
+
+
+def test_intervals_are_paired():
+    values = np.random.default_rng(1).exponential(size=50)
+    ratio = bootstrap(np.divide, 0.8 * values, values)
+    assert (ratio.low, ratio.value, ratio.high) == pytest.approx((0.8, 0.8, 0.8))
+
+
+def test_curves_are_means_and_the_legend_counts_failures():
+    rows = table(("pdd", "fpa", "_broken"), snr_db=[5, 15])
+    rows.loc[(rows.index == 0) | (rows.method == "_broken"), "latency_s"] = np.nan
+    axes = Figure().add_subplot()
+    draw_curves(axes, rows, "snr_db")
+    np.testing.assert_allclose(axes.lines[0].get_xydata(), [[5, 1.15], [15, 2.0]])
+    legend = [text.get_text() for text in axes.get_legend().get_texts()]
+    assert legend == ["_broken (6 of 6 failed)", "pdd (1 of 6 failed)", "fpa"]
+    assert (axes.get_xlabel(), axes.get_yscale()) == ("Reference SNR (dB)", "linear")
+
+
+def test_every_method_and_key_has_its_own_look():
+    styles = styles_for([*METHODS, "mine", "yours"]).values()
+    assert len({s.colour for s in styles}) == len({(s.marker, s.hollow) for s in styles})
+    assert len({s.colour for s in styles}) == len(METHODS) + 2
+    assert set(Scenario.model_fields) <= set(AXIS_LABELS)
+
+
+def test_a_draw_that_stopped_early_stays_in_the_mean():
+    rows = pd.DataFrame({"trial": [0, 0, 1], "round": [0, 1, 0], "latency_s": [3.0, 1.0, 5.0]})
+    assert by_round(rows, "latency_s").mean(axis=1).tolist() == [4, 3]
+
+
+@pytest.mark.parametrize(
+    ("rows", "panels"),
+    [
+        (table(), 1),
+        (table(("$x_{$",), aggregate=["sum", "max"]), 1),
+        (table(relay_gain_db=[20, np.nan], pairs=[2, 3]), 2),
+        (table(relay_rx_antennas=[2, 4]).eval("relay_tx_antennas = relay_rx_antennas"), 1),
+    ],
+)
+def test_any_table_can_be_drawn(tmp_path, rows, panels):
+    rows.to_csv(tmp_path / "t.csv", index=False)
+    sweep.plot_sweep_file(tmp_path / "t.csv", tmp_path / "t.svg")
+    assert (tmp_path / "t.svg").read_text("utf-8").count('id="axes_') == panels
+
+
+def test_a_table_that_has_been_through_excel_reads_the_same(tmp_path):
+    rows = table(snr_db=[2.5, 5])
+    rows.to_csv(tmp_path / "t.csv", index=False, sep=";", decimal=",", encoding="utf-8-sig")
+    pd.testing.assert_frame_equal(read_table(tmp_path / "t.csv").rows, rows)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b"PAR1 and no more", "cannot be read"),
+        (table().drop(columns="latency_s").to_parquet(), "no column 'latency_s'"),
+        (table().assign(latency_s="slow").to_parquet(), "must hold numbers"),
+        (table()[:0].to_parquet(), "no rows"),
+        (table(pairs=[2, 3], snr_db=range(30)).to_parquet(), "30 panels"),
+    ],
+    ids=range(5),
+)
+def test_a_table_that_cannot_be_drawn_is_refused(tmp_path, data, message):
+    path, image = tmp_path / "t.parquet", tmp_path / "t.png"
+    path.write_bytes(data)
+    done = CliRunner().invoke(main, ["plot", str(path), "--out", str(image)])
+    assert (done.exit_code, image.exists()) == (2, False)
+    assert message in done.stderr
+    assert "t.parquet" in done.stderr

@@ -1,0 +1,120 @@
+"""The machinery behind `make figures`, on made-up latencies whose verdicts are known."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+from sweep_methods import SMALL
+
+import mecopt
+from mecopt.intervals import Estimate
+from mecopt.io.sweep_table import COLUMNS
+from mecopt.model.options import Options
+from validation.paper import panels
+from validation.paper.claims import findings
+from validation.paper.claims_page import claims_page
+from validation.paper.computing import compute, plan
+from validation.paper.convergence import traces
+from validation.paper.tables import Tables, rescored
+from validation.paper.verdicts import Finding, Measure, crossing
+
+TRIALS = 3
+
+
+def made_up(batch):
+    """`pdd` takes 0.8 of the time of the rest, and `fpa` halves its time at 40 BS antennas."""
+    name, scenario = batch.entrant.name, batch.point.scenario
+    rows = pd.DataFrame({"trial": batch.trials}).assign(**batch.point.labels, method=name)
+    if "schedule" in rows:
+        rows = rows.merge(pd.DataFrame({"round": range(100)}), how="cross")
+        settles = 20 if batch.options.schedule == "paper" else 60
+        # Only the paper schedule's violation falls, and it rises once more in round 40.
+        small = (settles == 20) & (rows["round"] != 40)
+        violation = np.where(small, 0, 1.0)
+        latency = 1.0 + (rows["round"] < settles)
+        return rows.assign(latency_s=latency, violation=violation, reason="")
+    factor = {"pdd": 0.8, "fpa": 1 - (scenario.bs_antennas - 8) / 64}.get(name, 1)
+    latency = (factor * (1.0 + rows["trial"])).mask((rows["trial"] == 1) & (name == "aps"))
+    rest = {key: value for key, value in COLUMNS.items() if key not in rows}
+    return rows.assign(**rest).assign(latency_s=latency, whole_uplink_s=latency, whole_d2d_s=0.1)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """The tables, and a function that brings them up to date and returns the batches it ran."""
+    folder = tmp_path_factory.mktemp("paper")
+    (folder / "tables").mkdir()
+
+    def update(**how):
+        ran = []
+        compute(folder, plan(TRIALS), lambda bs: (ran.append(b) or made_up(b) for b in bs), **how)
+        return ran
+
+    return Tables(folder, TRIALS), update(), update
+
+
+def test_each_distinct_problem_is_solved_once(run):
+    tables, ran, update = run
+    sweeps = [batch for batch in ran if "schedule" not in batch.point.labels]
+    solved = Counter((b.point.scenario.model_dump_json(), b.entrant.name) for b in sweeps)
+    assert set(solved.values()) == {1}
+    assert sum(b.entrant.name == "fpa" and b.point.scenario.snr_db == 5 for b in sweeps) == 1
+    for study in panels.STUDIES:
+        points = len(study.values) * len(study.methods) + len(study.levels)
+        assert len(tables.rows(study)) == points * TRIALS
+    assert update() == []
+    assert update(redo=["mcp"]) == [batch for batch in ran if batch.entrant.name == "mcp"]
+
+
+def test_verdicts_follow_from_the_tables(run):
+    found = {f.what: f for f in findings(run[0])}
+
+    def row(words):
+        finding = next(f for what, f in found.items() if words in what)
+        return round(finding.measure.estimate.value, 6), finding.verdict, finding.measure.failed
+
+    assert row("last value, paper schedule") == (20, "holds", 0)
+    assert row("last value, default schedule") == (60, "does not hold", 0)
+    assert row("0.001, paper schedule") == (41, "does not hold", 0)
+    assert row("0.001, default schedule") == (np.inf, "does not hold", 0)
+    assert row("`pdd` below `rma`") == (20, "holds", 0)
+    assert row("`pdd` below `aps`") == (20, "holds", 1)
+    assert row("`mcp` above `pdd`") == (25, "does not hold", 0)
+    assert row("BS antennas") == (20.8, "holds", 0)
+    assert row("relay antennas") == (np.inf, "does not hold", 0)
+    # A tie is no win.
+    assert row("`mcp` below `fpa`")[:2] == (0, "undecided")
+    assert row("`cm` above `local` at 40 m")[:2] == (0, "undecided")
+    page = claims_page(run[0])
+    assert "| 20.0% (1 failed) |" in page
+    assert "| over 24 |" in page
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "verdict"), [(15, 40, "holds"), (13, 40, "undecided"), (1, 13, "does not hold")]
+)
+def test_a_verdict_needs_the_whole_interval(low, high, verdict):
+    assert Finding("", "", Measure(Estimate(high, low, high), 0), least=14).verdict == verdict
+
+
+def test_crossing():
+    curves = np.array([[3.0, 2.0, 1.0]] * 3)
+    found = crossing(np.array([4, 8, 16]), curves, np.array([5, 1.25, 0.5]))
+    assert found.tolist() == [4, 14, np.inf]
+
+
+def test_rescoring_equals_solving_again():
+    how = {"methods": "cm,local,tdma,bound", "trials": 2}
+    other = SMALL.replace(local_bits_per_s=3e7, edge_bits_per_s=2e7)
+    columns = ["latency_s", "offload_ratio", "edge_s"]
+    again = rescored(mecopt.sweep(SMALL, **how), other)
+    np.testing.assert_allclose(again[columns], mecopt.sweep(other, **how)[columns], rtol=1e-6)
+
+
+def test_a_trace_ends_at_the_latency_of_the_solve():
+    for batch in traces(2, Options(max_rounds=3)):
+        first = batch().query("trial == 0")
+        result = mecopt.solve(schedule=batch.options.schedule, max_rounds=3)
+        assert list(first["round"]) == [0, 1, 2, 3]
+        assert first.latency_s.iloc[-1] == pytest.approx(result.latency_s, rel=1e-6)

@@ -1,0 +1,77 @@
+"""The committed tables, figures and claims belong to today's code."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mecopt
+from mecopt.model.options import Options
+from validation.paper import panels
+from validation.paper.claims_page import claims_page
+from validation.paper.computing import open_stores, plan
+from validation.paper.convergence import traces
+from validation.paper.tables import Tables
+
+ROOT = Path(__file__).parents[2]
+TABLES = Tables(ROOT / "results", panels.TRIALS)
+
+# Another CPU or BLAS moves a typical row by under 1e-6, but can tip the odd draw into another
+# local optimum. So the median of a few draws is tested. Under two other BLAS kernels the long
+# descents of `rma` and `local-ma` moved up to a third of their draws by 1e-4 to 1e-2.
+# `cm` and `tdma` are formulas.
+DRAWS = 7
+TOLERANCE = 1e-4
+OWN_TOLERANCE = {"cm": 1e-9, "tdma": 1e-9, "rma": 2e-3, "local-ma": 2e-3}
+# The two links are tested apart, since the latency hides the D2D links when edge computing is slow.
+COLUMNS = ["latency_s", "whole_uplink_s", "whole_d2d_s"]
+# Many D2D layouts have the same channel power but not the same interference, and rounding picks
+# one. `tdma-ma`, which has no interference, covers that placement.
+UPLINK_ONLY = {"mcp", "cm-ma"}
+
+STUDY_OF = {m: study for study in (panels.PAIRS, panels.RELAY_POWER) for m in study.methods}
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*was made by mecopt")
+
+
+def assert_no_drift(method, stored, fresh):
+    """The first axis runs over the draws."""
+    drift = np.median(np.abs(np.asarray(fresh) / np.asarray(stored) - 1), axis=0).max()
+    assert drift <= OWN_TOLERANCE.get(method, TOLERANCE), (
+        f'{method} has drifted from results/tables: run make figures FLAGS="--redo {method}"'
+    )
+
+
+def test_no_row_is_missing_or_made_with_other_settings():
+    batches = plan(panels.TRIALS)
+    stores = open_stores(TABLES.folder, batches)
+    lacking = [name for name, store in stores.items() if store.missing(batches[name])]
+    assert not lacking, "run make figures"
+
+
+@pytest.mark.parametrize("method", sorted(STUDY_OF))
+def test_rows_can_be_computed_again(method):
+    stored = TABLES.at_default(STUDY_OF[method]).query("method == @method")[:DRAWS]
+    fresh = mecopt.sweep(methods=method, trials=DRAWS, seed=panels.SEED)
+    columns = ["whole_uplink_s"] if method in UPLINK_ONLY else COLUMNS
+    assert_no_drift(method, stored[columns], fresh[columns])
+
+
+def test_the_first_rounds_of_both_schedules_can_be_computed_again():
+    fresh = pd.concat(b() for b in traces(DRAWS, Options(seed=panels.SEED, max_rounds=8)))
+    fresh, stored = (
+        rows.query("0 < round <= 8 and trial < @DRAWS").pivot(
+            index="trial", columns=["schedule", "round"], values=["latency_s", "violation"]
+        )
+        for rows in (fresh, TABLES.convergence())
+    )
+    assert_no_drift("pdd", stored[fresh.columns], fresh)
+
+
+def test_the_claims_page_has_the_figures_of_the_tables():
+    def figures(page):  # without the intervals, whose resamples depend on NumPy's release
+        return [line.split("|")[1:4] for line in page.splitlines() if line.startswith("|")]
+
+    committed = (ROOT / "docs/claims.md").read_text("utf-8")
+    assert figures(committed) == figures(claims_page(TABLES)), "run make figures"

@@ -1,0 +1,38 @@
+"""Draw the ten panels from the tables."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from matplotlib.axes import Axes
+
+from mecopt.io.sweep_table import BOUND
+from mecopt.plots.curves import draw_curves
+from mecopt.plots.rounds import draw_latency_by_round, draw_violation_by_round
+from mecopt.plots.tables import save_panels
+from validation.paper import panels
+from validation.paper.tables import Tables
+
+
+def draw_all(tables: Tables, folder: Path) -> None:
+    """Write each panel to `folder` as PNG and as PDF."""
+    for name, draw in _drawings(tables):
+        save_panels([draw], [folder / f"{name}.png", folder / f"{name}.pdf"])
+
+
+def _drawings(tables: Tables) -> Iterator[tuple[str, Callable[[Axes], None]]]:
+    rounds, default = tables.convergence(), tables.at_default(panels.RELAY_POWER)
+    bound_s = default.loc[default["method"] == BOUND, "latency_s"].mean()
+    yield "01_latency_by_round", partial(draw_latency_by_round, rows=rounds, bound_s=bound_s)
+    yield "02_violation_by_round", partial(draw_violation_by_round, rows=rounds)
+    for number, panel in panels.PANELS.items():
+        yield f"{number:02}_{panel.name}", partial(_draw_panel, tables=tables, panel=panel)
+
+
+def _draw_panel(axes: Axes, tables: Tables, panel: panels.Study | panels.Rescoring) -> None:
+    levels = panel.levels if isinstance(panel, panels.Study) else ()
+    draw_curves(axes, tables.rows(panel), panel.x, levels)
+    if panel is panels.RELAY_ANTENNAS:
+        axes.set_xlabel("Relay antennas on each side")
+    if panel is panels.REGION:
+        axes.set_xlabel(f"{axes.get_xlabel()}, at an SNR of {panel.settings['snr_db']} dB")
