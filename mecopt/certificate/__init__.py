@@ -1,7 +1,7 @@
 """How far from optimal a design is. docs/certificate.md has the proofs and definitions."""
 
 from mecopt.certificate.bound import lower_bound, whole_task_bounds
-from mecopt.certificate.certificate import certify
+from mecopt.certificate.certificate import certify, is_settled
 from mecopt.model.result import Certificate
 
-__all__ = ["Certificate", "certify", "lower_bound", "whole_task_bounds"]
+__all__ = ["Certificate", "certify", "is_settled", "lower_bound", "whole_task_bounds"]

@@ -15,3 +15,9 @@ def certify(scenario: Scenario, channels: Channels, design: Design) -> Certifica
     latency_s = float(score(scenario, channels, design).latency_s)
     gap = 0.0 if latency_s == bound_s else latency_s / bound_s - 1  # both may be infinite
     return Certificate(bound_s, gap, stationarity(scenario, channels, design))
+
+
+def is_settled(scenario: Scenario, channels: Channels, design: Design) -> bool:
+    """Whether `design` has a stationarity under 0.1 or a gap under 2%."""
+    found = certify(scenario, channels, design)
+    return found.gap < 0.02 or (found.stationarity is not None and found.stationarity < 0.1)
