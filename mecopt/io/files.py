@@ -1,8 +1,10 @@
 """Bytes and text to and from disk: bounded reads, and writes that are whole or not at all."""
 
 import codecs
+import itertools
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -19,6 +21,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LOCKED = "it may be open in another program, so close it there"
+_WAITS_S = (0.05, 0.15, 0.3)  # a virus scanner on Windows holds a file for a moment
 
 
 def as_path(path: PathLike) -> Path:
@@ -48,7 +52,10 @@ def read_bytes(path: Path, limit_mib: int) -> bytes:
             # A pipe has no size, so the read is bounded too.
             data = b"" if size > limit else file.read((size or limit) + 1)
     except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}): check the name") from None
+        advice = "check the name"
+        if isinstance(error, PermissionError):
+            advice = "check its permissions, and close it if it is open in another program"
+        raise InputError(f"cannot be read ({error.strerror}): {advice}") from None
     if max(size, len(data)) > limit:
         raise InputError(
             f"is over the size limit of {limit_mib} MiB: check that it is the right file"
@@ -103,8 +110,12 @@ def check_writable(
     return path
 
 
-def write_atomically(path: PathLike, data: bytes) -> None:
-    """Replace `path` in one step, so that a failure or a kill leaves the earlier file whole."""
+def write_atomically(path: PathLike, data: bytes, rescue: bool = True) -> None:
+    """Replace `path` in one step, so that a failure or a kill leaves the earlier file whole.
+
+    Windows cannot replace a file that another program holds open. That raises `InputError`, and
+    with `rescue` the data is then kept under a new name beside it.
+    """
     path = check_writable(path)
     target = path.resolve()  # a link stays a link
     draft = _beside(target)
@@ -116,9 +127,27 @@ def write_atomically(path: PathLike, data: bytes) -> None:
                 os.fsync(file.fileno())
             if target.exists():
                 shutil.copymode(target, draft)
-            draft.replace(target)
+            if not _replaced(draft, target):
+                if not rescue:
+                    raise InputError(_LOCKED)
+                spare = draft.rename(_free_name(target))
+                raise InputError(f"{_LOCKED}. What was to be written is in {spare}")
         finally:
             draft.unlink(missing_ok=True)
+
+
+def _replaced(draft: Path, target: Path) -> bool:
+    for wait_s in (0, *_WAITS_S):
+        time.sleep(wait_s)
+        with suppress(PermissionError):
+            draft.replace(target)
+            return True
+    return False
+
+
+def _free_name(path: Path) -> Path:
+    names = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    return next(name for name in names if not name.exists())
 
 
 def _beside(path: Path) -> Path:

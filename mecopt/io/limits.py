@@ -1,6 +1,8 @@
 """The limit on a problem's size as a whole. `Scenario` limits each count alone."""
 
 from mecopt.errors import InputError
+from mecopt.model.channels import Channels
+from mecopt.model.options import Options
 from mecopt.model.scenario import Scenario
 
 MAX_ENTRIES = 7_000_000
@@ -25,3 +27,9 @@ def check_size(scenario: Scenario, uplink_paths: int, backhaul_paths: int, d2d_p
             f"{total:,} entries, and the limit is {MAX_ENTRIES:,}. "
             f"Lower {max(entries, key=entries.__getitem__)}"
         )
+
+
+def check_memory(scenario: Scenario, channels: Channels, method: str, options: Options) -> None:
+    """Raise `InputError` if this method and back end would not fit one draw in memory."""
+    links = (channels.uplink, channels.backhaul, channels.d2d)
+    check_size(scenario, *(0 if paths is None else paths.gain.shape[-1] for paths in links))

@@ -1,6 +1,5 @@
 """Path tables: one path a row, sorted into the links of `Channels`."""
 
-import itertools
 import warnings
 from typing import TYPE_CHECKING
 
@@ -12,7 +11,7 @@ from mecopt.io.files import PathLike, as_path, naming, read_bytes
 from mecopt.io.limits import check_size
 from mecopt.io.path_rows import LINKS, PathRows, parse_rows
 from mecopt.io.path_units import refuse_first, to_paths
-from mecopt.io.sheets import LIMIT_MIB, sheets
+from mecopt.io.sheets import LIMIT_MIB
 from mecopt.model.channels import Channels, Paths
 from mecopt.model.scenario import MAX_PAIRS, MAX_PATHS, Scenario
 
@@ -31,11 +30,10 @@ def table_channels(table: "PathLike | pd.DataFrame", scenario: Scenario) -> Chan
     """The channels of a path table in a file or a data frame, if they suit `scenario`."""
     if hasattr(table, "itertuples"):
         with naming("the path table"):
-            cells = itertools.chain([table.columns], table.itertuples(index=False))  # type: ignore[union-attr]
-            return _channels(parse_rows({"frame": enumerate(map(tuple, cells), -1)}), scenario)
+            return _channels(parse_rows(table), scenario)
     path = as_path(table)
     with naming(path):
-        return _channels(parse_rows(sheets(read_bytes(path, LIMIT_MIB))), scenario)
+        return _channels(parse_rows(read_bytes(path, LIMIT_MIB)), scenario)
 
 
 def _channels(rows: PathRows, scenario: Scenario) -> Channels:
