@@ -70,3 +70,8 @@ docs: $(VENV)/.extra-docs
 .PHONY: validate
 validate: $(VENV)/.base
 	$(BIN)/python -m validation $(ARGS)
+
+# Two published figures beside ours: see docs/validation.md.
+.PHONY: outside
+outside: $(VENV)/.base
+	$(BIN)/python -m validation.outside $(ARGS)
