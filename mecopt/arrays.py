@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 T = TypeVar("T")
 
+TINY = 1e-300
+"""Added to a divisor that may be zero."""
+
 
 def map_arrays(function: Callable[..., Any], first: T, *rest: T) -> T:
     """Apply `function` to the matching arrays of nested dataclasses and dictionaries.

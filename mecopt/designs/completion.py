@@ -4,21 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from mecopt.arrays import TINY as TINY
 from mecopt.arrays import Array, hermitian, norm2
 from mecopt.designs.problem import Problem, Radio
+from mecopt.model.allocation import best_allocation
 from mecopt.model.design import D2D_FAMILIES, Design
-from mecopt.model.evaluator import score
-from mecopt.model.latency import best_offload_ratio
-
-TINY = 1e-300
+from mecopt.model.evaluator import Evaluation, score
+from mecopt.model.latency import spend
+from mecopt.model.receivers import mmse_combiners as mmse_combiners
+from mecopt.model.receivers import relay_at_limit as relay_at_limit
+from mecopt.model.scenario import Scenario
 
 
 def complete(problem: Problem, radio: Radio, fixed_arrays: tuple[str, ...] = ()) -> Design:
-    """The design with the relay at its limit, MMSE combiners and the best ρ.
+    """The design with the relay at its limit, MMSE combiners and the best allocation.
 
     It is feasible if the positions are: beams over their limit are scaled back.
     """
-    return with_best_offload_ratio(problem, unoffloaded(problem, radio, fixed_arrays))
+    return allocated(problem, unoffloaded(problem, radio, fixed_arrays))[0]
 
 
 def unoffloaded(problem: Problem, radio: Radio, fixed_arrays: tuple[str, ...] = ()) -> Design:
@@ -26,24 +29,53 @@ def unoffloaded(problem: Problem, radio: Radio, fixed_arrays: tuple[str, ...] = 
     scenario = problem.scenario
     matrices = problem.scaled.matrices(radio.positions)
     beams = within_unit_ball(radio.uplink_beams)
-    at_relay = np.matvec(matrices.uplink, beams)
-    relay = relay_at_limit(radio.relay, at_relay, problem.limits_output)
-    combiners = mmse_combiners(matrices.backhaul @ relay, at_relay)
+    arriving = np.matvec(matrices.uplink, beams)
+    relay = relayed = None
+    if radio.relay is not None and matrices.backhaul is not None:
+        relay = relay_at_limit(radio.relay, arriving, problem.limits_output)
+        relayed = matrices.backhaul @ relay
+        relay = relay * np.sqrt(scenario.relay_budget_w / scenario.noise_w)
+    combiners = mmse_combiners(relayed, arriving)
+    limits, shared = scenario.beam_limits, scenario.offloading == "shared"
+    ratio = np.zeros(problem.channels.batch_shape + (() if shared else (scenario.pairs,)))
     return Design(
         positions=radio.positions,
-        uplink_beamformers=beams * np.sqrt(scenario.ue_power_w),
-        d2d_beamformers=within_unit_ball(radio.d2d_beams) * np.sqrt(scenario.ue_power_w),
-        relay_matrix=relay * np.sqrt(scenario.relay_budget_w / scenario.noise_w),
+        uplink_beamformers=beams * limits,
+        d2d_beamformers=within_unit_ball(radio.d2d_beams) * (limits * scenario.d2d_users[:, None]),
+        relay_matrix=relay,
         combiners=combiners / np.sqrt(norm2(combiners) + TINY)[..., None],
-        offload_ratio=np.zeros(problem.channels.batch_shape),
-        fixed_arrays=fixed_arrays,
+        offload_ratio=ratio,
+        fixed_arrays=tuple(
+            f for f in scenario.families if f in fixed_arrays or f not in scenario.movable
+        ),
+        edge_shares=None if shared else np.zeros_like(ratio),
+        parked_positions=problem.parked,
     )
 
 
-def with_best_offload_ratio(problem: Problem, design: Design) -> Design:
-    """`design` with the ρ that suits its rates."""
-    whole = score(problem.scenario, problem.channels, design).whole_task
-    return replace(design, offload_ratio=best_offload_ratio(whole))
+def allocated(problem: Problem, design: Design) -> tuple[Design, Evaluation]:
+    """`design` with the ratios and shares that suit its rates, and its score."""
+    scenario = problem.scenario
+    scored = score(scenario, problem.channels, design)
+    ratio, shares = best_allocation(scenario, scored.user_times)
+    latency_s, parts = spend(scenario, scored.user_times, ratio, shares)
+    design = replace(design, offload_ratio=ratio, edge_shares=shares)
+    return design, replace(scored, latency_s=latency_s, parts=parts)
+
+
+def with_best_offload_ratio(problem: Problem, design: Design) -> Design:  # LEFTOVER
+    return allocated(problem, design)[0]
+
+
+def radio_of(scenario: Scenario, design: Design) -> Radio:
+    """The free part of a design whose users send at once."""
+    limits, relay = scenario.beam_limits.astype(complex), design.relay_matrix
+    return Radio(
+        positions=design.positions,
+        uplink_beams=design.uplink_beamformers / limits,
+        d2d_beams=design.d2d_beamformers / limits,
+        relay=None if relay is None else relay.astype(complex),
+    )
 
 
 def join_halves(uplink: Radio, d2d: Radio) -> Radio:
@@ -55,26 +87,6 @@ def join_halves(uplink: Radio, d2d: Radio) -> Radio:
 def within_unit_ball(beams: Array) -> Array:
     """Scale back each beam (..., N) whose norm is above 1."""
     return beams / np.sqrt(np.maximum(norm2(beams), 1))[..., None]
-
-
-def relay_at_limit(relay: Array, at_relay: Array, limits_output: bool) -> Array:
-    """Scale `relay` to meet its limit exactly: every SINR grows with its scale."""
-    used = norm2(relay).sum(axis=-1)
-    if limits_output:
-        used = used + norm2(at_relay @ relay.mT).sum(axis=-1)
-    return relay / np.sqrt(used + TINY)[..., None, None]
-
-
-def mmse_combiners(relayed: Array, at_relay: Array) -> Array:
-    """The MMSE combiners (..., K, N_b), for `relayed` = G·F and `at_relay` rows H_k w_k.
-
-    They are (M Mᴴ + I)⁻¹ G F H_k w_k with M = G F [H_1 w_1 … H_K w_K, I]. The SVD of M gives
-    them without forming M Mᴴ, in which the identity would drown at a high SNR.
-    """
-    users = at_relay.shape[-2]
-    signals = np.concatenate([relayed @ at_relay.mT, relayed], axis=-1)
-    left, values, right = np.linalg.svd(signals, full_matrices=False)
-    return ((left * (values / (1 + values**2))[..., None, :]) @ right[..., :users]).mT
 
 
 def dominant_beams(channels: Array) -> Array:

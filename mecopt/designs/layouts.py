@@ -1,76 +1,103 @@
 """Regular antenna layouts, and the test of whether a region holds its antennas."""
 
 import math
-from collections.abc import Callable, Iterable
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, lru_cache
 
 import numpy as np
 
-from mecopt.arrays import Array
+from mecopt.arrays import TINY, Array
 from mecopt.errors import InputError
 from mecopt.model.design import ANTENNA_KEYS, FAMILIES, Positions, family_shape
-from mecopt.model.evaluator import least_spacing
+from mecopt.model.geometry import HALF_WAVELENGTH as HALF_WAVELENGTH
+from mecopt.model.geometry import ROUNDING as ROUNDING
+from mecopt.model.geometry import antennas, grid, half_wave_grid, least_spacing, parked_grid
+from mecopt.model.geometry import line as line
 from mecopt.model.scenario import Scenario
 
-HALF_WAVELENGTH = 0.5
-ROUNDING = 1e-12
-
-Layout = Callable[[Scenario, int], Array]
-"""A rule that places a number of antennas, (N, 2)."""
+Layout = Callable[[Scenario, str], Array]
+"""A rule that places the antennas of one array of a family, (N, 2)."""
 
 
 def place(scenario: Scenario, layout: Layout, batch: tuple[int, ...] = ()) -> Positions:
-    """Every array of every draw in the same `layout`."""
-    shapes = {family: batch + family_shape(scenario, family) for family in FAMILIES}
-    return Positions(
-        **{f: np.broadcast_to(layout(scenario, s[-2]), s).copy() for f, s in shapes.items()}
-    )
+    """Every movable array of every draw in the same `layout`, and the others on fixed lines."""
+    arrays = {}
+    for family in scenario.families:
+        if "count" in layout.__code__.co_varnames[:2] and family in scenario.movable:  # LEFTOVER
+            points = layout(scenario, antennas(scenario, family))  # type: ignore[arg-type]
+        else:
+            points = (layout if family in scenario.movable else line)(scenario, family)
+        arrays[family] = np.broadcast_to(points, batch + family_shape(scenario, family)).copy()
+    return Positions.of(arrays)
 
 
-def compact(scenario: Scenario, count: int) -> Array:
+def compact(scenario: Scenario, family: str) -> Array:
     """A centred λ/2 grid, or the widest layout where the region is too small for that."""
-    return _grid(scenario, count, HALF_WAVELENGTH)
+    if isinstance(family, int):  # LEFTOVER
+        scenario, family = scenario.replace(bs_antennas=family), "bs"
+    points = half_wave_grid(scenario, family)
+    return widest(scenario, family) if points is None else points
 
 
-def roomy(scenario: Scenario, count: int) -> Array:
+def roomy(scenario: Scenario, family: str) -> Array:
     """A centred grid with room to move: each antenna amid its own share of the region."""
-    return _grid(scenario, count, scenario.region_wavelengths / math.ceil(math.sqrt(count)))
+    count, sides = antennas(scenario, family), 2 * scenario.half_region(family)
+    aspect = (sides + TINY) / (sides[::-1] + TINY)  # a line has all its cells in one row
+    cells = np.clip(np.ceil(math.sqrt(count) * np.sqrt(aspect)), 1, count)
+    points = grid(scenario, family, int(cells[0]), sides / cells)
+    return widest(scenario, family) if points is None else points
 
 
-def line(scenario: Scenario, count: int) -> Array:
-    """A centred λ/2 line along x, whatever the region: the usual fixed array."""
-    step = max(HALF_WAVELENGTH, scenario.min_spacing_wavelengths)
-    return np.outer(np.arange(count) - (count - 1) / 2, [step, 0])
-
-
-def widest(scenario: Scenario, count: int) -> Array:
+def widest(scenario: Scenario, family: str) -> Array:
     """The layout with the largest spacing that we know in the region."""
-    return scenario.region_wavelengths * (_unit_packing(count) - 0.5)
+    if isinstance(family, int):  # LEFTOVER
+        scenario, family = scenario.replace(bs_antennas=family), "bs"
+    sides = 2 * scenario.half_region(family)
+    return sides * (_packing(antennas(scenario, family), *sides) - 0.5)
 
 
 def check_region(scenario: Scenario, families: Iterable[str] = FAMILIES) -> None:
-    """Raise `InputError` if the region cannot hold the antennas of `families`."""
+    """Raise `InputError` unless each of `families` that may move fits into its region."""
     spacing = scenario.min_spacing_wavelengths
-    needs = {
-        key: spacing / float(least_spacing(_unit_packing(getattr(scenario, key))))
-        for key in (ANTENNA_KEYS[family] for family in families)
-    }
-    for key, side in sorted(needs.items(), key=lambda item: -item[1]):
-        if side > scenario.region_wavelengths * (1 + ROUNDING):
+    gaps = {f: float(least_spacing(widest(scenario, f))) for f in families if f in scenario.moving}
+    for family in sorted(gaps, key=lambda f: (gaps[f], -antennas(scenario, f))):
+        if spacing > gaps[family] * (1 + ROUNDING):
             raise InputError(
-                f"region_wavelengths = {scenario.region_wavelengths:g} is too small for {key} = "
-                f"{getattr(scenario, key)} at min_spacing_wavelengths = {spacing:g}: raise it to "
-                f"{math.ceil(side * 1e4 - 1e-8) / 1e4:g} or more, or use fewer antennas"
+                f"{scenario.region_setting(family)} is too small for {ANTENNA_KEYS[family]} = "
+                f"{antennas(scenario, family)} at min_spacing_wavelengths = {spacing:g}: "
+                f"{_enlargement(scenario, family)} or more, or use fewer antennas"
             )
 
 
-def _grid(scenario: Scenario, count: int, step: float) -> Array:
-    columns = math.ceil(math.sqrt(count))
-    step = max(step, scenario.min_spacing_wavelengths)
-    if (columns - 1) * step > scenario.region_wavelengths:
-        return widest(scenario, count)
-    grid = step * np.stack(np.divmod(np.arange(count), columns)[::-1], axis=-1)
-    return grid - grid.max(axis=0) / 2
+def check_parking(scenario: Scenario, families: Iterable[str] = FAMILIES) -> None:
+    """Raise `InputError` if travel counts, and a region cannot hold its parked λ/2 grid."""
+    for family in families:
+        if scenario.counts_travel and family in scenario.moving:
+            parked_grid(scenario, family)
+
+
+def _enlargement(scenario: Scenario, family: str) -> str:
+    """How a region of this shape must grow to hold its antennas."""
+    sides = 2 * scenario.half_region(family)
+    sides = sides if sides.any() else np.ones(2)
+    gap = least_spacing(sides * _packing(antennas(scenario, family), *sides))
+    x, y = np.ceil(sides * scenario.min_spacing_wavelengths / gap * 1e4 - 1e-8) / 1e4 + 0.0
+    if not sides.all():
+        return f"the line is too short, so lengthen it to {max(x, y):g}"
+    return f"raise it to {x:g}" if x == y else f"raise it to [{x:g}, {y:g}]"
+
+
+@lru_cache(maxsize=256)
+def _packing(count: int, width: float, height: float) -> Array:
+    """`count` points of the unit square that lie far apart once it is stretched to these sides."""
+    if width == height or count == 1:
+        return _unit_packing(count)
+    if width < height:
+        return _packing(count, height, width)[:, ::-1]
+    row = np.stack([np.linspace(0, 1, count), np.full(count, 0.5)], axis=-1)
+    most_rows = int(math.sqrt(2 * count * height / width)) + 2
+    choices = [row, _unit_packing(count), *_lattices(count, most_rows)]
+    return max(choices, key=lambda points: float(least_spacing(points * [width, height])))
 
 
 @cache
@@ -86,12 +113,15 @@ def _unit_packing(count: int) -> Array:
     }
     if count in irregular:
         return np.array(irregular[count], dtype=float)
-    lattices = []
-    for rows in range(2, math.isqrt(2 * count) + 3):
-        # A full grid, and one whose rows are staggered like the black squares of a chessboard.
+    lattices = _lattices(count, math.isqrt(2 * count) + 2)
+    return max(lattices, key=lambda points: float(least_spacing(points)))
+
+
+def _lattices(count: int, most_rows: int) -> Iterator[Array]:
+    """Full grids, and grids whose rows are staggered like the black squares of a chessboard."""
+    for rows in range(2, most_rows + 1):
         for stride in (1, 2):
             columns = max(2, math.ceil((stride * (count - 1) + 1) / rows))
             row, column = np.divmod(np.arange(rows * columns), columns)
             points = np.stack([column / (columns - 1), row / (rows - 1)], axis=-1)
-            lattices.append(points[(row + column) % stride == 0][:count])
-    return max(lattices, key=lambda points: float(least_spacing(points)))
+            yield points[(row + column) % stride == 0][:count]

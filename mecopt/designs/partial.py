@@ -13,7 +13,7 @@ from mecopt.designs.problem import Problem
 from mecopt.designs.start import matched
 from mecopt.errors import InputError
 from mecopt.model.channels import Channels
-from mecopt.model.design import FAMILIES, Design, Positions, family_shape
+from mecopt.model.design import Design, Positions, family_shape
 from mecopt.model.scenario import Scenario
 
 
@@ -29,26 +29,31 @@ def complete_design(
     """A whole design for one draw, from whichever parts you choose.
 
     `positions` maps families, such as `"bs"`, to their antennas in wavelengths; one (N, 2) array
-    serves every UE. Families left out are compact λ/2 grids, and beams and a relay matrix left out
-    are matched to the channels. Beams are in √W and are scaled back if over their limit, the relay
-    matrix is scaled to its limit, the combiners are MMSE and ρ is the best. Positions are never
-    moved, so the design is feasible only if they are.
+    serves every UE. Families left out stay where they are parked, or on their lines if they are not
+    `movable`. Beams and a relay matrix left out are matched to the channels. Beams are in √W and
+    are scaled back if over their limit, the relay matrix is scaled to its limit, the combiners are
+    MMSE, and the ratios and shares are the best. Positions are never moved, so the design is
+    feasible only if they are.
     """
     if channels.batch_shape or channels.pairs != scenario.pairs:
         raise InputError(f"channels must be one draw for the scenario's {scenario.pairs} pairs")
+    if (channels.backhaul is not None) != scenario.relay:
+        raise InputError("channels must have a backhaul if the scenario has a relay, and only then")
+    if relay_matrix is not None and not scenario.relay:
+        raise InputError("relay_matrix has no meaning with relay = false: leave it out")
     layout = place(scenario, compact)
-    chosen = vars(positions) if isinstance(positions, Positions) else positions
+    chosen = dict(positions.items()) if isinstance(positions, Positions) else positions
     if not isinstance(chosen, Mapping | None):
         raise InputError("positions must map families to their antennas, as in {'bs': array}")
-    for family, given in (chosen or {}).items():
-        if family not in FAMILIES:
-            raise InputError(f"positions names {family!r}: use {', '.join(FAMILIES)}")
+    for family, points in (chosen or {}).items():
+        if family not in scenario.families:
+            raise InputError(f"positions names {family!r}: use {', '.join(scenario.families)}")
         shape = family_shape(scenario, family)
-        antennas = _checked(family, given, float, shape, shape[-2:])
+        antennas = _checked(family, points, float, shape, shape[-2:])
         layout = replace(layout, **{family: np.broadcast_to(antennas, shape).copy()})
 
     problem = Problem.of(scenario, channels)
-    radio, unit = matched(problem, layout), np.sqrt(scenario.ue_power_w)
+    radio, unit = matched(problem, layout), scenario.beam_limits
     for field, name, given, scale in (
         ("uplink_beams", "uplink_beamformers", uplink_beamformers, unit),
         ("d2d_beams", "d2d_beamformers", d2d_beamformers, unit),

@@ -5,9 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mecopt.arrays import Array
+from mecopt.designs.layouts import compact, place
 from mecopt.model.channels import Channels, Paths
 from mecopt.model.design import Positions
 from mecopt.model.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Radio:
+    """The free part of a design, in normalised units. Combiners and the allocation follow."""
+
+    positions: Positions
+    uplink_beams: Array
+    """(..., K, N_u), each of norm at most 1."""
+    d2d_beams: Array
+    """(..., K, N_u), each of norm at most 1."""
+    relay: Array | None
+    """(..., N_t, N_r). Only its direction matters: `complete` scales it to the limit."""
 
 
 @dataclass(frozen=True)
@@ -18,34 +32,29 @@ class Problem:
     channels: Channels
     """In SI units, for the evaluator."""
     scaled: Channels
-    """In normalised units, for the optimisers."""
+    """In normalised units, for the optimisers. A user with no result has D2D gains of zero."""
+    parked: Positions
+    """Where the antennas wait. `max_move_wavelengths` counts from here."""
+    start: Radio | None = None
+    """A warm start, on feasible positions."""
 
     @classmethod
-    def of(cls, scenario: Scenario, channels: Channels) -> "Problem":
-        def normalised(paths: Paths, power_w: float) -> Paths:
+    def of(
+        cls, scenario: Scenario, channels: Channels, parked: Positions | None = None
+    ) -> "Problem":
+        def normalised(paths: Paths, power_w: Array | float) -> Paths:
             return replace(paths, gain=paths.gain * np.sqrt(power_w / scenario.noise_w))
 
+        power_w, backhaul = scenario.ue_powers_w[:, None], channels.backhaul
         scaled = Channels(
-            uplink=normalised(channels.uplink, scenario.ue_power_w),
-            backhaul=normalised(channels.backhaul, scenario.relay_budget_w),
-            d2d=normalised(channels.d2d, scenario.ue_power_w),
+            uplink=normalised(channels.uplink, power_w),
+            backhaul=None if backhaul is None else normalised(backhaul, scenario.relay_budget_w),
+            d2d=normalised(channels.d2d, power_w * scenario.d2d_users[:, None]),
         )
-        return cls(scenario, channels, scaled)
+        parked = parked or place(scenario, compact, channels.batch_shape)
+        return cls(scenario, channels, scaled, parked)
 
     @property
     def limits_output(self) -> bool:
         """True if the relay's limit is Σ‖F H_k w_k‖² + ‖F‖² ≤ 1, false if it is ‖F‖² ≤ 1."""
         return self.scenario.relay_gain_db is None
-
-
-@dataclass(frozen=True)
-class Radio:
-    """The free part of a design, in normalised units. Combiners and ρ follow from it."""
-
-    positions: Positions
-    uplink_beams: Array
-    """(..., K, N_u), each of norm at most 1."""
-    d2d_beams: Array
-    """(..., K, N_u), each of norm at most 1."""
-    relay: Array
-    """(..., N_t, N_r). Only its direction matters: `complete` scales it to the limit."""

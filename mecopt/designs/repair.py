@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from mecopt.arrays import Array, norm2
-from mecopt.designs.layouts import ROUNDING
-from mecopt.model.design import FAMILIES, Positions
-from mecopt.model.evaluator import least_spacing
+from mecopt.arrays import TINY, Array, norm2
+from mecopt.model.design import Positions
+from mecopt.model.geometry import ROUNDING, least_spacing, line, parked_grid
 from mecopt.model.scenario import Scenario
 
 _PASSES = 30
@@ -14,19 +13,50 @@ _OVERSHOOT = 1.6
 _MARGIN = 1e-7
 
 
-def repair_positions(scenario: Scenario, positions: Positions, fallback: Positions) -> Positions:
+def repair_positions(
+    scenario: Scenario, positions: Positions, fallback: Positions, parked: Positions | None = None
+) -> Positions:
     """Apply `repair` to every family."""
-    return Positions(**{f: repair(scenario, positions[f], fallback[f]) for f in FAMILIES})
+    return Positions.of(
+        {
+            f: repair(scenario, positions[f], fallback[f], f, None if parked is None else parked[f])
+            for f in scenario.families
+        }
+    )
 
 
-def repair(scenario: Scenario, arrays: Array, fallback: Array) -> Array:
-    """Clip arrays (..., N, 2) to the region, and push antennas that are too close apart.
+def repair(
+    scenario: Scenario,
+    arrays: Array,
+    fallback: Array,
+    family: str = "bs",
+    parked: Array | None = None,
+) -> Array:
+    """Pull arrays (..., N, 2) of `family` into their bounds, and part antennas that are too close.
 
-    An array that stays jammed takes its `fallback`, which must be feasible.
+    The bounds are the region and the reach from `parked`, which is the λ/2 grid unless given. An
+    array that stays jammed takes its `fallback`, which must be feasible. A family that may not
+    move goes back to its line.
     """
-    half, spacing = scenario.region_wavelengths / 2, scenario.min_spacing_wavelengths
-    count = arrays.shape[-2]
-    points = np.clip(arrays, -half, half).reshape(-1, count, 2)
+    if family not in scenario.movable:
+        return np.broadcast_to(line(scenario, family), arrays.shape).copy()
+    half, spacing = scenario.half_region(family), scenario.min_spacing_wavelengths
+    reach = scenario.max_move_wavelengths if family in scenario.moving else None
+    flat = (-1, *arrays.shape[-2:])
+    if reach is not None:
+        parked = parked_grid(scenario, family) if parked is None else parked
+        centres = np.broadcast_to(parked, arrays.shape).reshape(flat)
+
+    def bounded(points: Array, rows: Array | slice) -> Array:
+        points = np.clip(points, -half, half)
+        if reach is None:
+            return points
+        # The centre lies in the region, so the way back to it does too.
+        move = points - centres[rows]
+        length = np.sqrt(norm2(move))[..., None]
+        return np.where(length > reach, centres[rows] + move * reach / (length + TINY), points)
+
+    points = bounded(arrays.reshape(flat), slice(None))
 
     def crowded(rows: Array) -> Array:
         return rows[least_spacing(points[rows]) < spacing * (1 - ROUNDING)]
@@ -40,7 +70,7 @@ def repair(scenario: Scenario, arrays: Array, fallback: Array) -> Array:
         overlap = np.maximum(spacing * (1 + _MARGIN) - distance, 0)
         share = overlap / np.where(distance > 0, 2 * distance, np.inf)
         push = (share[..., None] * offsets).sum(axis=-2) * (_OVERSHOOT if attempt else 1)
-        points[rows] = np.clip(points[rows] + push, -half, half)
+        points[rows] = bounded(points[rows] + push, rows)
         rows = crowded(rows)
     points[rows] = np.broadcast_to(fallback, arrays.shape).reshape(points.shape)[rows]
     return points.reshape(arrays.shape)

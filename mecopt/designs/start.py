@@ -6,7 +6,7 @@ import numpy as np
 
 from mecopt.arrays import Array, choose, hermitian, map_arrays
 from mecopt.designs.completion import complete, dominant_beams
-from mecopt.designs.layouts import compact, place, roomy
+from mecopt.designs.layouts import Layout, compact, place, roomy
 from mecopt.designs.problem import Problem, Radio
 from mecopt.designs.repair import repair_positions
 from mecopt.model.design import Positions
@@ -18,7 +18,7 @@ _NULL = 1e-6
 
 def compact_start(problem: Problem) -> Radio:
     """Compact λ/2 grids with matched transmission."""
-    return matched(problem, place(problem.scenario, compact, problem.channels.batch_shape))
+    return matched(problem, within_reach(problem, compact))
 
 
 def roomy_start(problem: Problem) -> Radio:
@@ -26,8 +26,16 @@ def roomy_start(problem: Problem) -> Radio:
 
     In a compact grid the antennas begin against their spacing limit, and block one another.
     """
-    regular = matched(problem, place(problem.scenario, roomy, problem.channels.batch_shape))
+    regular = matched(problem, within_reach(problem, roomy))
     return _out_of_nulls(problem, regular)
+
+
+def within_reach(problem: Problem, layout: Layout) -> Positions:
+    """`layout` for every draw, or as near to it as `max_move_wavelengths` lets the antennas go."""
+    positions = place(problem.scenario, layout, problem.channels.batch_shape)
+    if problem.scenario.max_move_wavelengths is None:
+        return positions
+    return repair_positions(problem.scenario, positions, problem.parked, problem.parked)
 
 
 def matched(problem: Problem, positions: Positions) -> Radio:
@@ -35,14 +43,17 @@ def matched(problem: Problem, positions: Positions) -> Radio:
     matrices = problem.scaled.matrices(positions)
     users = np.arange(problem.scenario.pairs)
     beams = dominant_beams(matrices.uplink)
-    heard = np.linalg.svd(np.matvec(matrices.uplink, beams).mT, full_matrices=False)[0]
-    sent = np.linalg.svd(matrices.backhaul, full_matrices=False)[2]
-    streams = min(heard.shape[-1], sent.shape[-2])
+    relay = None
+    if matrices.backhaul is not None:
+        heard = np.linalg.svd(np.matvec(matrices.uplink, beams).mT, full_matrices=False)[0]
+        sent = np.linalg.svd(matrices.backhaul, full_matrices=False)[2]
+        streams = min(heard.shape[-1], sent.shape[-2])
+        relay = hermitian(heard[..., :streams] @ sent[..., :streams, :])
     return Radio(
         positions=positions,
         uplink_beams=beams,
         d2d_beams=dominant_beams(matrices.d2d[..., users, users, :, :]),
-        relay=hermitian(heard[..., :streams] @ sent[..., :streams, :]),
+        relay=relay,
     )
 
 
@@ -58,10 +69,13 @@ def _out_of_nulls(problem: Problem, radio: Radio) -> Radio:
 
     def least_sinrs(candidate: Radio) -> Array:
         scored = score(problem.scenario, problem.channels, complete(problem, candidate))
-        return np.array([scored.uplink_sinr.min(axis=-1), scored.d2d_sinr.min(axis=-1)])
+        d2d = scored.d2d_sinr.min(axis=-1, initial=1e300, where=problem.scenario.d2d_users)
+        return np.array([scored.uplink_sinr.min(axis=-1), d2d])
 
     shaken = map_arrays(shake, radio)
-    positions = repair_positions(problem.scenario, shaken.positions, radio.positions)
+    positions = repair_positions(
+        problem.scenario, shaken.positions, radio.positions, problem.parked
+    )
     shaken = replace(shaken, positions=positions)
     uplink, d2d = least_sinrs(radio) < _NULL * least_sinrs(shaken)
     return choose(uplink | d2d, shaken, radio)

@@ -1,7 +1,8 @@
 """The `design` of a result file."""
 
 import difflib
-from dataclasses import asdict, fields
+from collections.abc import Iterable
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,16 @@ import numpy as np
 from mecopt.errors import InputError
 from mecopt.io.files import PathLike, as_path, naming
 from mecopt.io.json_data import complex_array, member, read_document, real_array
-from mecopt.model.design import FAMILIES, Design, Positions
+from mecopt.model.design import D2D_FAMILIES, FAMILIES, RELAY_FAMILIES, Design, Positions
+from mecopt.model.geometry import HALF_WAVELENGTH
+from mecopt.model.scenario import Scenario
+from mecopt.model.shapes import COMPLEX_FIELDS, SHARE_FIELDS
 
-_COMPLEX = ("uplink_beamformers", "d2d_beamformers", "relay_matrix", "combiners")
-_SHARES = ("uplink_shares", "d2d_shares")
+_OPTIONAL = {
+    "relay": ("relay_matrix", *RELAY_FAMILIES),
+    "d2d": ("d2d_beamformers", *D2D_FAMILIES),
+}
+"""A design holds all of each group or none of it."""
 
 
 def read_design(path: PathLike) -> Design:
@@ -24,14 +31,19 @@ def read_design(path: PathLike) -> Design:
 
 def encode_design(design: Design) -> dict[str, Any]:
     """`design` as nested dictionaries, without the optional parts that it does not use."""
-    parts = asdict(design) | {name: np.asarray(getattr(design, name), complex) for name in _COMPLEX}
-    parts["fixed_arrays"] = list(design.fixed_arrays) or None
+    parts: dict[str, Any] = {
+        "positions": dict(design.positions.items()),
+        **{name: _complex(getattr(design, name)) for name in COMPLEX_FIELDS},
+        "offload_ratio": design.offload_ratio,
+        "fixed_arrays": list(design.fixed_arrays) or None,
+        **{name: getattr(design, name) for name in SHARE_FIELDS},
+    }
     return {name: value for name, value in parts.items() if value is not None}
 
 
-def decode_design(document: dict[str, Any]) -> Design:
-    """The design of a result file's `document`."""
-    positions = decode_positions(document, "design.positions")
+def decode_design(document: dict[str, Any], scenario: Scenario | None = None) -> Design:
+    """The design of a result file's `document`, with every part that `scenario` needs."""
+    member(document, "design.positions.bs")
     parts = member(document, "design")
     known = [field.name for field in fields(Design)]
     for key in parts.keys() - known:
@@ -41,12 +53,42 @@ def decode_design(document: dict[str, Any]) -> Design:
     fixed = parts.get("fixed_arrays") or []
     if not isinstance(fixed, list) or any(name not in FAMILIES for name in fixed):
         raise InputError(f"'design.fixed_arrays' must be a list out of {', '.join(FAMILIES)}")
-    arrays = {name: complex_array(document, f"design.{name}") for name in _COMPLEX}
-    for name in ("offload_ratio", *(name for name in _SHARES if parts.get(name) is not None)):
+
+    given = {key for key, value in (parts | parts["positions"]).items() if value is not None}
+    if scenario is not None and "d2d_tx" in scenario.in_use:
+        given.add("d2d_tx")
+    absent = {key for keys in _OPTIONAL.values() if given.isdisjoint(keys) for key in keys}
+    families = [family for family in FAMILIES if family not in absent]
+    places = _places(document, "design.positions", families)
+    arrays: dict[str, Any] = {
+        name: None if name in absent else complex_array(document, f"design.{name}")
+        for name in COMPLEX_FIELDS
+    }
+    if "d2d_beamformers" in absent:
+        arrays["d2d_beamformers"] = np.zeros_like(arrays["uplink_beamformers"])
+    for name in ("offload_ratio", *given.intersection(SHARE_FIELDS)):
         arrays[name] = real_array(document, f"design.{name}")[()]  # ρ as a plain number
-    return Design(positions=positions, fixed_arrays=tuple(fixed), **arrays)
+    if document.get("parked_positions") is not None:
+        arrays["parked_positions"] = _places(document, "parked_positions", families)
+    return Design(positions=places, fixed_arrays=tuple(fixed), **arrays)
 
 
-def decode_positions(document: dict[str, Any], name: str) -> Positions:
-    """The six families at `name`."""
-    return Positions(**{family: real_array(document, f"{name}.{family}") for family in FAMILIES})
+def decode_positions(document: dict[str, Any], name: str, like: Positions) -> Positions:
+    """The positions at `name`, which must have the families and the shapes of `like`."""
+    places = _places(document, name, [family for family, _ in like.items()])
+    if any(places[family].shape != array.shape for family, array in like.items()):
+        raise InputError(f"'{name}' must have the shapes of 'design.positions'")
+    return places
+
+
+def _places(document: dict[str, Any], name: str, families: Iterable[str]) -> Positions:
+    """`families` at `name`. Idle D2D arrays that are left out stand on λ/2 lines."""
+    places = {family: real_array(document, f"{name}.{family}") for family in families}
+    lines = np.zeros_like(places["ue_uplink"])
+    if lines.ndim == 3 and lines.size:
+        lines[..., 0] = HALF_WAVELENGTH * (np.arange(lines.shape[1]) - (lines.shape[1] - 1) / 2)
+    return Positions.of(dict.fromkeys(D2D_FAMILIES, lines) | places)
+
+
+def _complex(array: Any) -> Any:
+    return None if array is None else np.asarray(array, complex)

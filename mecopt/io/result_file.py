@@ -17,7 +17,6 @@ from mecopt.io.loading import check_channels, load_channels
 from mecopt.io.matlab import to_mat
 from mecopt.io.path_rows import LINKS
 from mecopt.model.channels import Channels, Paths
-from mecopt.model.design import FAMILIES
 from mecopt.model.evaluator import Evaluation, score
 from mecopt.model.options import Options
 from mecopt.model.result import Certificate, History, Result, Status
@@ -71,9 +70,13 @@ def encode_result(result: Result, folder: Path) -> dict[str, Any]:
     stored = sum(paths["gain"].size for paths in channels.values()) <= MAX_STORED_PATHS
     for paths in channels.values():
         paths["gain"] = np.asarray(paths["gain"], complex)
-    scenario = result.scenario.model_dump()
+        if paths["delay"] is None:
+            del paths["delay"]
+    scenario = result.scenario.model_dump(exclude_defaults=True)
+    scenario = result.scenario.model_dump(include=set(list(Scenario.model_fields)[:26])) | scenario
     if result.scenario.paths is not None:
         scenario["paths"] = _seen_from(folder, result.scenario.paths)
+    parked = result.design.parked_positions
     return {
         "format": FORMAT,
         "mecopt_version": __version__,
@@ -92,6 +95,7 @@ def encode_result(result: Result, folder: Path) -> dict[str, Any]:
         "design": encode_design(result.design),
         "start_latency_s": result.start_latency_s,
         "start_positions": asdict(result.start_positions),
+        "parked_positions": parked and dict(parked.items()),
         "history": None if result.history is None else asdict(result.history),
         "channel_source": result.channel_source,
         "channels": channels if stored else None,
@@ -106,9 +110,7 @@ def decode_result(document: dict[str, Any], folder: Path) -> Result:
     scenario = decode_scenario(document, folder)
     channels = decode_channels(document, scenario)
     evaluation = score(scenario, channels, design)
-    start = decode_positions(document, "start_positions")
-    if any(start[family].shape != design.positions[family].shape for family in FAMILIES):
-        raise InputError("'start_positions' must have the shapes of 'design.positions'")
+    start = decode_positions(document, "start_positions", design.positions)
     options = {name: member(document, f"options.{name}") for name in _OPTIONS}
     return Result(
         scenario=scenario,

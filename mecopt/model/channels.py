@@ -21,6 +21,8 @@ class Paths:
     """Horizontal part of each unit vector of departure, (..., L, 2)."""
     arrival: Array
     """Horizontal part of each unit vector of arrival, (..., L, 2)."""
+    delay: Array | None = None
+    """In seconds, (..., L), if known. Only the reality check uses it."""
 
     def matrix(self, transmit: Array, receive: Array) -> Array:
         """The channel (..., M, N) from antennas (..., N, 2) to antennas (..., M, 2).
@@ -36,9 +38,9 @@ class ChannelMatrices:
     """Every link's channel at given antenna positions."""
 
     uplink: Array
-    """H_k, (..., K, N_r, N_u)."""
-    backhaul: Array
-    """G, (..., N_b, N_t)."""
+    """H_k, (..., K, N_r, N_u), or (..., K, N_b, N_u) without a relay."""
+    backhaul: Array | None
+    """G, (..., N_b, N_t), or None without a relay."""
     d2d: Array
     """From UE1 j to UE2 k at index [k, j], (..., K, K, N_u, N_u)."""
 
@@ -48,9 +50,9 @@ class Channels:
     """The paths of every link. Leading axes, if any, run over channel draws."""
 
     uplink: Paths
-    """From each UE1 to the relay; gains (..., K, L)."""
-    backhaul: Paths
-    """From the relay to the BS; gains (..., L)."""
+    """From each UE1 to the relay, or to the BS if there is none; gains (..., K, L)."""
+    backhaul: Paths | None
+    """From the relay to the BS; gains (..., L). None without a relay."""
     d2d: Paths
     """From UE1 j to UE2 k at index [k, j]; gains (..., K, K, L)."""
 
@@ -60,13 +62,17 @@ class Channels:
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
-        return self.backhaul.gain.shape[:-1]
+        return self.uplink.gain.shape[:-2]
 
     def matrices(self, positions: Positions) -> ChannelMatrices:
         """The channel matrices with the antennas at `positions`."""
+        receiver, backhaul = positions.bs, None
+        if self.backhaul is not None:
+            receiver = positions["relay_rx"]
+            backhaul = self.backhaul.matrix(positions["relay_tx"], positions.bs)
         return ChannelMatrices(
-            uplink=self.uplink.matrix(positions.ue_uplink, positions.relay_rx[..., None, :, :]),
-            backhaul=self.backhaul.matrix(positions.relay_tx, positions.bs),
+            uplink=self.uplink.matrix(positions.ue_uplink, receiver[..., None, :, :]),
+            backhaul=backhaul,
             d2d=self.d2d.matrix(
                 positions.d2d_tx[..., None, :, :, :], positions.d2d_rx[..., :, None, :, :]
             ),

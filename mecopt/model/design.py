@@ -1,13 +1,18 @@
 """A design: everything that a method chooses."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from mecopt.arrays import Array
-from mecopt.model.scenario import Scenario
+
+if TYPE_CHECKING:
+    from mecopt.model.scenario import Scenario
 
 UPLINK_FAMILIES = ("ue_uplink", "relay_rx", "relay_tx", "bs")
 D2D_FAMILIES = ("d2d_tx", "d2d_rx")
 FAMILIES = UPLINK_FAMILIES + D2D_FAMILIES
+RELAY_FAMILIES = ("relay_rx", "relay_tx")
 RECEIVE_FAMILIES = ("relay_rx", "bs", "d2d_rx")
 
 ANTENNA_KEYS = {
@@ -27,16 +32,26 @@ class Positions:
 
     ue_uplink: Array
     """(..., K, N_u, 2)"""
-    relay_rx: Array
-    """(..., N_r, 2)"""
-    relay_tx: Array
-    """(..., N_t, 2)"""
+    relay_rx: Array | None
+    """(..., N_r, 2), or None without a relay."""
+    relay_tx: Array | None
+    """(..., N_t, 2), or None without a relay."""
     bs: Array
     """(..., N_b, 2)"""
     d2d_tx: Array
     """(..., K, N_u, 2)"""
     d2d_rx: Array
     """(..., K, N_u, 2)"""
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, Array]) -> "Positions":
+        """The families in `arrays`, which leaves the relay's out if there is none."""
+        absent: dict[str, Any] = dict.fromkeys(RELAY_FAMILIES)
+        return cls(**{**absent, **arrays})
+
+    def items(self) -> list[tuple[str, Array]]:
+        """Each family that is there, with its positions."""
+        return [(family, array) for family, array in vars(self).items() if array is not None]
 
     def __getitem__(self, family: str) -> Array:
         return getattr(self, family)
@@ -51,21 +66,25 @@ class Design:
     """w_k in √W, (..., K, N_u)."""
     d2d_beamformers: Array
     """w̃_k in √W, (..., K, N_u)."""
-    relay_matrix: Array
-    """F, (..., N_t, N_r). With `uplink_shares`, one for each user: (..., K, N_t, N_r)."""
+    relay_matrix: Array | None
+    """F, (..., N_t, N_r), or None without a relay. With `uplink_shares`, (..., K, N_t, N_r)."""
     combiners: Array
     """q_k, (..., K, N_b). The BS forms q_kᴴ y."""
     offload_ratio: Array
-    """ρ, (...)."""
+    """ρ, (...). Under `offloading = "per-user"`, (..., K)."""
     fixed_arrays: tuple[str, ...] = ()
-    """Families that are built in place, so that the region does not bind them."""
+    """Families that are built in place, so that they do not move and no region binds them."""
     uplink_shares: Array | None = None
     """If set, users take turns on the uplink, for these shares of the time, (..., K)."""
     d2d_shares: Array | None = None
     """If set, pairs take turns on the D2D links, for these shares of the time, (..., K)."""
+    edge_shares: Array | None = None
+    """Under `offloading = "per-user"`, each user's share of the edge server, (..., K)."""
+    parked_positions: Positions | None = None
+    """Where the antennas travel from. None stands for centred λ/2 grids."""
 
 
-def family_shape(scenario: Scenario, family: str) -> tuple[int, ...]:
+def family_shape(scenario: "Scenario", family: str) -> tuple[int, ...]:
     """The shape of one draw's positions for `family`."""
     key = ANTENNA_KEYS[family]
     copies = (scenario.pairs,) if key == "ue_antennas" else ()

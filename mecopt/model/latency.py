@@ -1,11 +1,16 @@
 """From SINRs to latency.
 
-With the whole-task times a (uplink), d (D2D), c (local computing) and e (edge computing),
+User k's whole task takes a_k on the uplink, d_k on its D2D link, c_k to compute locally and e_k
+at the edge. With one shared ratio, a and d are the users' sums or maxima, c and e the maxima, and
 
     T = max(ρ·a, (1-ρ)·c) + max(ρ·e, (1-ρ)·d).
+
+With a ratio and a share s_k of the server for each user, T is the sum or the maximum of ω_k T_k:
+
+    T_k = max((1-ρ_k)·(c_k + d_k), ρ_k·(a_k + e_k/s_k)).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +39,15 @@ class Times:
         return np.maximum(self.uplink_s, self.local_s) + np.maximum(self.edge_s, self.d2d_s)
 
 
+class UserParts(Times):
+    """The times that each user spends (..., K), when its two parts run side by side."""
+
+    @property
+    def latency_s(self) -> Array:
+        """T_k, (..., K)."""
+        return np.maximum(self.local_s + self.d2d_s, self.uplink_s + self.edge_s)
+
+
 def rate(sinr: Array) -> Array:
     """log2(1 + SINR), in bit/s/Hz."""
     return np.log1p(sinr) / np.log(2)
@@ -52,22 +66,56 @@ def sending_time(scenario: Scenario, bits: float, rates: Array) -> Array:
         return aggregate(scenario, bits / scenario.bandwidth_hz / rates)
 
 
-def whole_task_times(scenario: Scenario, uplink_rates: Array, d2d_rates: Array) -> Times:
-    """a, c, e and d for the users' rates (..., K)."""
-    bits = scenario.task_bits
-    uplink_s = sending_time(scenario, bits, uplink_rates)
-    d2d_s = sending_time(scenario, scenario.result_ratio * bits, d2d_rates)
-    return with_computing(scenario, uplink_s, d2d_s)
+def user_times(scenario: Scenario, uplink_rates: Array, d2d_rates: Array) -> Times:
+    """a_k, c_k, e_k and d_k (..., K) for the users' rates (..., K), in bit/s/Hz."""
+    bits = scenario.per_user("task_bits")
+    result_bits = scenario.per_user("result_ratio") * bits
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        uplink_s = bits / scenario.bandwidth_hz / uplink_rates
+        d2d_s = np.where(result_bits > 0, result_bits / scenario.bandwidth_hz / d2d_rates, 0)
+    return Times(
+        uplink_s=uplink_s,
+        local_s=np.full(uplink_s.shape, bits / scenario.per_user("local_bits_per_s")),
+        edge_s=np.full(uplink_s.shape, bits / scenario.edge_bits_per_s),
+        d2d_s=d2d_s,
+    )
+
+
+def shared_times(scenario: Scenario, users: Times) -> Times:
+    """a, c, e and d (...) from the users' own (..., K)."""
+    with np.errstate(over="ignore"):
+        uplink_s, d2d_s = aggregate(scenario, users.uplink_s), aggregate(scenario, users.d2d_s)
+    return Times(uplink_s, users.local_s.max(axis=-1), users.edge_s.max(axis=-1), d2d_s)
 
 
 def with_computing(scenario: Scenario, uplink_s: Array, d2d_s: Array) -> Times:
     """Add the scenario's c and e to a design's a and d, which do not depend on compute rates."""
+    bits = scenario.per_user("task_bits")
     return Times(
         uplink_s=np.asarray(uplink_s),
-        local_s=np.full(np.shape(uplink_s), scenario.task_bits / scenario.local_bits_per_s),
-        edge_s=np.full(np.shape(uplink_s), scenario.task_bits / scenario.edge_bits_per_s),
+        local_s=np.full(np.shape(uplink_s), max(bits / scenario.per_user("local_bits_per_s"))),
+        edge_s=np.full(np.shape(uplink_s), max(bits) / scenario.edge_bits_per_s),
         d2d_s=np.asarray(d2d_s),
     )
+
+
+def spend(
+    scenario: Scenario, users: Times, offload_ratio: Array, edge_shares: Array | None
+) -> tuple[Array, Times]:
+    """The latency of an allocation, and the time that it spends on each activity."""
+    ratio = as_fraction(offload_ratio)
+    if edge_shares is None:
+        parts = shared_times(scenario, users).split(ratio)
+        return parts.latency_s, parts
+    with np.errstate(divide="ignore", over="ignore"):
+        served = replace(users, edge_s=users.edge_s / as_fraction(edge_shares))
+        parts = UserParts(**vars(served.split(ratio)))
+        return aggregate(scenario, scenario.per_user("user_weights") * parts.latency_s), parts
+
+
+def as_fraction(share: Array) -> Array:
+    """A ratio or a share, held to [0, 1]: the least step below 0 would make a time negative."""
+    return np.minimum(np.maximum(share, 0), 1) + 0.0  # the sum turns -0.0 into 0.0
 
 
 def best_offload_ratio(whole: Times) -> Array:

@@ -5,13 +5,15 @@ indices. So a trial keeps its paths when a distance or a power changes, and keep
 and paths when more are added.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from mecopt.arrays import Array
 from mecopt.model.channels import Channels, Paths, direction
 from mecopt.model.scenario import Scenario, watts
 
-_UPLINK, _BACKHAUL, _D2D, _PLACE = range(4)
+_UPLINK, _BACKHAUL, _D2D, _PLACE, _DELAY, ERROR_STREAM = range(6)
 _MIN_CROSS_DISTANCE_M = 5.0
 # `snr_db` is the mean SNR of this link, so that powers, noise and distances keep their effect.
 _REFERENCE_DISTANCE_M = 30.0
@@ -30,14 +32,20 @@ def draw_channels(scenario: Scenario, seed: int = 0, trial: int = 0) -> Channels
         numbers = [uniform((count, 6), kind, *index) for index in np.ndindex(distance_m.shape)]
         loss = (distance_m / _REFERENCE_DISTANCE_M) ** -scenario.pathloss_exponent
         power = 10 ** (scenario.snr_db / 10) * _REFERENCE_GAIN * loss
-        return _paths(np.reshape(numbers, (*distance_m.shape, count, 6)), power)
+        paths = _paths(np.reshape(numbers, (*distance_m.shape, count, 6)), power)
+        if scenario.delay_spread_s is None:
+            return paths
+        lags = [uniform((count,), _DELAY, kind, *index) for index in np.ndindex(distance_m.shape)]
+        delay = -scenario.delay_spread_s * np.log1p(-np.reshape(lags, paths.gain.shape))
+        return replace(paths, delay=delay)
 
     places = np.array([uniform((2,), _PLACE, k) for k in range(scenario.pairs)])
-    to_relay = np.full(scenario.pairs, scenario.ue_relay_distance_m)
+    uplink_m = scenario.per_user("ue_relay_distance_m" if scenario.relay else "ue_bs_distance_m")
+    backhaul_m = np.array(scenario.relay_bs_distance_m)
     return Channels(
-        uplink=links(_UPLINK, scenario.uplink_paths, to_relay),
-        backhaul=links(_BACKHAUL, scenario.backhaul_paths, np.array(scenario.relay_bs_distance_m)),
-        d2d=links(_D2D, scenario.d2d_paths, _d2d_distances(scenario, places)),
+        uplink=links(_UPLINK, scenario.uplink_paths, uplink_m),
+        backhaul=links(_BACKHAUL, scenario.backhaul_paths, backhaul_m) if scenario.relay else None,
+        d2d=links(_D2D, scenario.d2d_paths, _d2d_distances(scenario, uplink_m, places)),
     )
 
 
@@ -49,11 +57,11 @@ def _paths(uniform: Array, power: Array) -> Paths:
     return Paths(modulus * np.exp(2j * np.pi * numbers[1]), departure, arrival)
 
 
-def _d2d_distances(scenario: Scenario, uniform: Array) -> Array:
-    """From UE1 j to UE2 k at [k, j]. UE1s ring the relay, and each UE2 lies near its UE1."""
-    bearing = np.exp(2j * np.pi * uniform)
-    ue1 = scenario.ue_relay_distance_m * bearing[:, 0]
-    ue2 = ue1 + scenario.pair_distance_m * bearing[:, 1]
+def _d2d_distances(scenario: Scenario, uplink_m: Array, uniform: Array) -> Array:
+    """From UE1 j to UE2 k at [k, j]. UE1s ring their receiver, and each UE2 lies near its UE1."""
+    bearing, pair_m = np.exp(2j * np.pi * uniform), scenario.per_user("pair_distance_m")
+    ue1 = uplink_m * bearing[:, 0]
+    ue2 = ue1 + pair_m * bearing[:, 1]
     distance = np.maximum(np.abs(ue2[:, None] - ue1), _MIN_CROSS_DISTANCE_M)
-    np.fill_diagonal(distance, scenario.pair_distance_m)
+    np.fill_diagonal(distance, pair_m)
     return distance

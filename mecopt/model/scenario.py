@@ -2,32 +2,56 @@
 
 import difflib
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from mecopt.arrays import Array
 from mecopt.errors import InputError
+from mecopt.model.design import D2D_FAMILIES, FAMILIES, RELAY_FAMILIES
+from mecopt.model.keys import MAX_ANTENNAS as MAX_ANTENNAS
+from mecopt.model.keys import MAX_PAIRS as MAX_PAIRS
+from mecopt.model.keys import MAX_PATHS as MAX_PATHS
+from mecopt.model.keys import (
+    Amount,
+    Antennas,
+    Count,
+    Decibels,
+    Delay,
+    Families,
+    Metres,
+    Number,
+    OneOrList,
+    PathCount,
+    Ratio,
+    Region,
+    Wavelengths,
+    Weight,
+)
 
-MAX_PAIRS = 256
-MAX_ANTENNAS = 1024
-MAX_PATHS = 10_000
+PER_USER_KEYS = (
+    "task_bits",
+    "local_bits_per_s",
+    "ue_power_dbm",
+    "result_ratio",
+    "user_weights",
+    "ue_relay_distance_m",
+    "ue_bs_distance_m",
+    "pair_distance_m",
+)
+"""These take one number, or a list with one for each user."""
 
-
-def _not_boolean(value: Any) -> Any:
-    if isinstance(value, bool | np.bool_):
-        raise ValueError("input should be a number")
-    return value
-
-
-Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1)]
-Number = Annotated[float, BeforeValidator(_not_boolean)]
-Antennas = Annotated[Count, Field(le=MAX_ANTENNAS)]
-PathCount = Annotated[Count, Field(le=MAX_PATHS)]
-Decibels = Annotated[Number, Field(ge=-300, le=300)]
-Amount = Annotated[Number, Field(ge=1e-6, le=1e18)]
-Metres = Annotated[Number, Field(ge=1e-3, le=1e8)]
-Wavelengths = Annotated[Number, Field(ge=0, le=1e4)]
+REALITY_KEYS = (
+    "position_error_wavelengths",
+    "gain_error_db",
+    "angle_error_deg",
+    "error_draws",
+    "subcarriers",
+    "delay_spread_s",
+    "antenna_speed_wavelengths_per_s",
+)
+"""These change the realised latency, and leave the design and its `latency_s` as they are."""
 
 
 class Scenario(BaseModel):
@@ -43,27 +67,63 @@ class Scenario(BaseModel):
     region_wavelengths: Wavelengths = Field(3.0, description="side A of each array's square")
     min_spacing_wavelengths: Wavelengths = Field(0.5, description="least antenna spacing D")
     bandwidth_hz: Amount = Field(20e6, description="bandwidth B of every link")
-    ue_power_dbm: Decibels = Field(15.0, description="power limit of each UE beam")
+    ue_power_dbm: OneOrList[Decibels] = Field(15.0, description="power limit of each UE beam")
     relay_power_dbm: Decibels = Field(30.0, description="limit on the relay's output power")
     relay_gain_db: Decibels | None = Field(
         None, description="limit on the relay matrix's squared norm, in place of the power limit"
     )
     noise_dbm: Decibels = Field(-50.0, description="noise power at every receive antenna")
-    task_bits: Amount = Field(1e7, description="size of each user's task")
-    result_ratio: Number = Field(0.2, ge=0, le=1e6, description="result bits per task bit, α")
-    local_bits_per_s: Amount = Field(4e6, description="compute rate of a UE")
+    task_bits: OneOrList[Amount] = Field(1e7, description="size of each user's task")
+    result_ratio: OneOrList[Ratio] = Field(0.2, description="result bits per task bit, α")
+    local_bits_per_s: OneOrList[Amount] = Field(4e6, description="compute rate of a UE")
     edge_bits_per_s: Amount = Field(1e8, description="compute rate of the edge server")
     aggregate: Literal["sum", "max"] = Field("sum", description="how the users' times combine")
     paths: Path | None = Field(None, description="a path table; without one, channels are random")
-    uplink_paths: PathCount = Field(2, description="random paths from a UE1 to the relay")
+    uplink_paths: PathCount = Field(2, description="random paths of each uplink")
     backhaul_paths: PathCount = Field(8, description="random paths from the relay to the BS")
     d2d_paths: PathCount = Field(2, description="random paths of each D2D link")
-    ue_relay_distance_m: Metres = Field(30.0, description="random channels: UE1 to relay")
+    ue_relay_distance_m: OneOrList[Metres] = Field(
+        30.0, description="random channels: UE1 to relay"
+    )
     relay_bs_distance_m: Metres = Field(60.0, description="random channels: relay to BS")
-    pair_distance_m: Metres = Field(15.0, description="random channels: UE1 to its UE2")
+    pair_distance_m: OneOrList[Metres] = Field(15.0, description="random channels: UE1 to its UE2")
     pathloss_exponent: Number = Field(2.8, ge=0, le=10, description="random channels: path loss")
     snr_db: Decibels = Field(
         15.0, description="random channels: mean SNR of 15 dBm at 30 m over -50 dBm of noise"
+    )
+
+    relay: bool = Field(True, description="if false, the UE1s send straight to the BS")
+    ue_bs_distance_m: OneOrList[Metres] = Field(
+        30.0, description="random channels without a relay: UE1 to BS"
+    )
+    offloading: Literal["shared", "per-user"] = Field(
+        "shared", description="one ratio for all, or a ratio and a share of the server each"
+    )
+    user_weights: OneOrList[Weight] = Field(
+        1.0, description="per-user offloading: the weight ω of each user's time"
+    )
+    ue_region_wavelengths: Region | None = Field(None, description="a UE's own region")
+    relay_region_wavelengths: Region | None = Field(None, description="the relay's own region")
+    bs_region_wavelengths: Region | None = Field(None, description="the BS's own region")
+    movable: Families = Field(FAMILIES, description="the families that may move")
+    max_move_wavelengths: Wavelengths | None = Field(
+        None, description="how far an antenna may end from where it is parked"
+    )
+
+    position_error_wavelengths: Wavelengths = Field(
+        0.0, description="standard deviation of a movable antenna's miss along each axis"
+    )
+    gain_error_db: Decibels | None = Field(
+        None, description="power of the error in a path's gain, relative to the path's"
+    )
+    angle_error_deg: Number = Field(
+        0.0, ge=0, le=360, description="standard deviation of the error in a path's angles"
+    )
+    error_draws: Count = Field(32, le=100_000, description="draws of the errors")
+    subcarriers: Count = Field(1, le=100_000, description="subcarriers across the band")
+    delay_spread_s: Delay | None = Field(None, description="random channels: mean delay of a path")
+    antenna_speed_wavelengths_per_s: Amount | None = Field(
+        None, description="speed at which antennas travel to their places"
     )
 
     def __init__(self, /, **keys: Any) -> None:
@@ -71,14 +131,85 @@ class Scenario(BaseModel):
             super().__init__(**keys)
         except ValidationError as error:
             raise InputError("; ".join(_explain(item) for item in error.errors())) from None
+        if not self.relay:
+            self._refuse_relay_keys()
+        if self.paths is None or "pairs" in self.model_fields_set:  # else the table has the count
+            for key in PER_USER_KEYS:
+                self.per_user(key)
 
     def replace(self, /, **changes: Any) -> Self:
         """A validated copy with some keys changed."""
         return type(self)(**{**self.model_dump(exclude_unset=True), **changes})
 
+    def per_user(self, key: str) -> Array:
+        """The value of `key` for each user, (K,)."""
+        value = getattr(self, key)
+        if isinstance(value, tuple) and len(value) != self.pairs:
+            raise InputError(
+                f"{key} is a list of {len(value)}, but pairs = {self.pairs}: give one number for "
+                f"all users or a list of {self.pairs}"
+                + f", or set pairs = {len(value)}"
+                * bool(value)
+            )
+        return np.full(self.pairs, value, dtype=float)
+
     @property
-    def ue_power_w(self) -> float:
-        return watts(self.ue_power_dbm)
+    def d2d_users(self) -> Array:
+        """Whether each user has a result to send, (K,)."""
+        return self.per_user("result_ratio") > 0
+
+    @property
+    def families(self) -> tuple[str, ...]:
+        """The antenna families of this system."""
+        return FAMILIES if self.relay else tuple(f for f in FAMILIES if f not in RELAY_FAMILIES)
+
+    @property
+    def in_use(self) -> tuple[str, ...]:
+        """`families`, without the D2D arrays if no user has a result to send."""
+        idle = () if np.any(self.result_ratio) else D2D_FAMILIES
+        return tuple(family for family in self.families if family not in idle)
+
+    @property
+    def moving(self) -> tuple[str, ...]:
+        """The families that are in use and may move."""
+        return tuple(family for family in self.in_use if family in self.movable)
+
+    @property
+    def uplink_receiver(self) -> str:
+        """The family at which the uplink paths arrive."""
+        return "relay_rx" if self.relay else "bs"
+
+    @property
+    def counts_travel(self) -> bool:
+        """Whether it matters where the antennas are parked."""
+        return (self.max_move_wavelengths, self.antenna_speed_wavelengths_per_s) != (None, None)
+
+    def half_region(self, family: str) -> Array:
+        """Half the x and y sides of the centred region in which `family` moves, (2,)."""
+        return np.full(2, getattr(self, self._region_key(family)), dtype=float) / 2
+
+    def region_setting(self, family: str) -> str:
+        """The setting that gives `family` its region, as a scenario file has it."""
+        value = getattr(self, key := self._region_key(family))
+        sides = ", ".join(f"{side:g}" for side in np.atleast_1d(value))
+        return f"{key} = [{sides}]" if isinstance(value, tuple) else f"{key} = {sides}"
+
+    @property
+    def ue_power_w(self) -> float | Array:
+        """A UE's power limit: one number, or (K,) if `ue_power_dbm` is a list."""
+        return (
+            self.ue_powers_w if isinstance(self.ue_power_dbm, tuple) else watts(self.ue_power_dbm)
+        )
+
+    @property
+    def ue_powers_w(self) -> Array:
+        """Each user's power limit, (K,)."""
+        return np.array([watts(dbm) for dbm in self.per_user("ue_power_dbm").tolist()])
+
+    @property
+    def beam_limits(self) -> Array:
+        """The largest norm of each user's beams in √W, (K, 1)."""
+        return np.sqrt(self.ue_powers_w)[:, None]
 
     @property
     def noise_w(self) -> float:
@@ -91,6 +222,23 @@ class Scenario(BaseModel):
             return watts(self.relay_power_dbm)
         return 10 ** (self.relay_gain_db / 10) * self.noise_w
 
+    def _region_key(self, family: str) -> str:
+        device = "relay" if family in RELAY_FAMILIES else "bs" if family == "bs" else "ue"
+        key = f"{device}_region_wavelengths"
+        return "region_wavelengths" if getattr(self, key) is None else key
+
+    def _refuse_relay_keys(self) -> None:
+        """A key at its default passes, so that a file that lists every key can drop the relay."""
+        for key, field in type(self).model_fields.items():
+            if key.startswith(("relay_", "ue_relay_", "backhaul_")):
+                value = getattr(self, key)
+                if np.any(np.asarray(value) != field.default):
+                    cure = "use ue_bs_distance_m" if "distance" in key else "remove it"
+                    raise InputError(
+                        f"{key} = {list(value) if isinstance(value, tuple) else value} has no "
+                        f"meaning with relay = false: {cure}, or set relay = true"
+                    )
+
 
 def watts(dbm: float) -> float:
     """Convert a power from dBm."""
@@ -102,5 +250,6 @@ def _explain(error: Any) -> str:
     if error["type"] == "extra_forbidden":
         nearest = difflib.get_close_matches(key.lower(), Scenario.model_fields, n=1, cutoff=0)
         return f"unknown key '{key}': did you mean '{nearest[0]}'?"
+    key += "".join(f"[{index}]" for index in error["loc"] if isinstance(index, int))
     reason = error["msg"].removeprefix("Value error, ")
     return f"{key} = {error['input']!r:.60}: {reason[0].lower()}{reason[1:]}"

@@ -6,16 +6,26 @@ from mecopt.arrays import Array, abs2, norm2
 
 
 def uplink_sinr(
-    at_relay: Array, relay: Array, backhaul: Array, combiners: Array, noise: float, alone: bool
+    arriving: Array,
+    relay: Array | None,
+    backhaul: Array | None,
+    combiners: Array,
+    noise: float,
+    alone: bool,
 ) -> Array:
     """Each user's SINR after its combiner, (..., K).
 
-    `at_relay` (..., K, N_r) holds H_k w_k, and `relay` (..., K or 1, N_t, N_r) the matrix that
-    serves each user. Users that send `alone`, in turns, do not interfere.
+    `arriving` (..., K, N_r) holds H_k w_k, and `relay` (..., K or 1, N_t, N_r) the matrix that
+    serves each user, if there is a relay. Users that send `alone`, in turns, do not interfere.
     """
-    through_relay = ((combiners.conj() @ backhaul)[..., None, :] @ relay)[..., 0, :]
-    received = abs2(through_relay @ at_relay.mT)
-    return _ratio(received, noise * (norm2(through_relay) + norm2(combiners)), alone)
+    # A combiner's scale is free, and at an extreme one the noise would round away.
+    exponent = np.frexp(np.abs(combiners).max(axis=-1, keepdims=True))[1]
+    combiners = combiners * np.ldexp(1.0, -np.maximum(exponent, -1000))
+    listening, noise_gain = combiners.conj(), norm2(combiners)
+    if relay is not None and backhaul is not None:
+        listening = ((listening @ backhaul)[..., None, :] @ relay)[..., 0, :]
+        noise_gain = norm2(listening) + noise_gain
+    return _ratio(abs2(listening @ arriving.mT), noise * noise_gain, alone)
 
 
 def d2d_sinr(channels: Array, beamformers: Array, noise: float, alone: bool) -> Array:

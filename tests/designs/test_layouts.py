@@ -21,7 +21,7 @@ def test_layouts_are_feasible_wherever_the_region_is_accepted(layout, region):
         except InputError:
             continue
         accepted += 1
-        points = layout(scenario, count)
+        points = layout(scenario, "bs")
         assert points.shape == (count, 2)
         assert np.abs(points).max() <= region / 2 + 1e-12
         assert least_spacing(points) >= 0.5 - 1e-12
@@ -29,18 +29,18 @@ def test_layouts_are_feasible_wherever_the_region_is_accepted(layout, region):
 
 
 def test_repair_parts_crowded_antennas_and_moves_them_little():
-    scenario = Scenario()
-    grid = layouts.compact(scenario, 9) + 0.5
+    scenario = Scenario(bs_antennas=9)
+    grid = layouts.compact(scenario, "bs") + 0.5
     crowded = grid + np.random.default_rng(0).normal(0, 0.02, (50, 9, 2))
-    repaired = repair(scenario, crowded, layouts.widest(scenario, 9))
+    repaired = repair(scenario, crowded, layouts.widest(scenario, "bs"))
     assert least_spacing(crowded).max() < 0.5 <= least_spacing(repaired).min() + 1e-12
     assert np.abs(repaired).max() <= 1.5
     assert np.abs(repaired - crowded).max() < 0.2
 
 
 def test_a_jammed_array_takes_its_fallback():
-    scenario = Scenario()
-    fallback = layouts.roomy(scenario, 4)
+    scenario = Scenario(bs_antennas=4)
+    fallback = layouts.roomy(scenario, "bs")
     assert np.array_equal(repair(scenario, np.zeros((4, 2)), fallback), fallback)
 
 

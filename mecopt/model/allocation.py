@@ -1,0 +1,68 @@
+"""The best offloading ratios and shares of the server, for given rates.
+
+Under `offloading = "per-user"`, write l = c + d for a user's whole task done locally and
+o = a + e/s for it offloaded. The best ratio balances the two, ρ = l/(l + o), and leaves
+
+    1/T_k = 1/l + 1/o,
+
+so T_k is convex in the share s. The shares minimise Σ ω_k T_k or max ω_k T_k with Σ s_k ≤ 1.
+"""
+
+import numpy as np
+
+from mecopt.arrays import Array
+from mecopt.model.latency import Times, best_offload_ratio, shared_times, spend
+from mecopt.model.scenario import Scenario
+
+_NEWTON_STEPS = 200
+
+
+def best_allocation(scenario: Scenario, user_times: Times) -> tuple[Array, Array | None]:
+    """The ratio, or the ratios and the shares, for whole-task times (..., K)."""
+    if scenario.offloading == "shared":
+        return best_offload_ratio(shared_times(scenario, user_times)), None
+    local = user_times.local_s + user_times.d2d_s
+    uplink, edge = user_times.uplink_s, user_times.edge_s
+    share_out = _water_filling if scenario.aggregate == "sum" else _levelling
+    with np.errstate(all="ignore"):  # a link without a rate takes an infinite time
+        needs = share_out(local, uplink, edge, scenario.per_user("user_weights"))
+        total = needs.sum(axis=-1, keepdims=True)
+        shares = np.where(total > 0, needs / total, 1 / needs.shape[-1])
+        ratio = np.nan_to_num(1 / (1 + (uplink + edge / shares) / local))
+    # Near 1 a ratio is coarse, and a slow local part would magnify a rounding downwards.
+    return np.where(ratio > 0.5, np.nextafter(ratio, 1), ratio), shares
+
+
+def least_latency(scenario: Scenario, user_times: Times) -> Array:
+    """The latency at the best allocation, (...)."""
+    return spend(scenario, user_times, *best_allocation(scenario, user_times))[0]
+
+
+def _water_filling(local: Array, uplink: Array, edge: Array, weight: Array) -> Array:
+    """For the sum: s = width·max(0, level - floor), at the level that uses the whole server."""
+    width = np.nan_to_num(np.sqrt(weight * edge) / (1 + uplink / local))
+    floor = np.where(width > 0, np.sqrt(edge / weight) / local, np.inf)
+    floor = floor - floor.min(axis=-1, keepdims=True)  # or a high floor would swallow the depth
+    order = floor.argsort(axis=-1)
+    below = np.take_along_axis(np.where(width > 0, width * floor, 0), order, axis=-1)
+    levels = (1 + below.cumsum(axis=-1)) / np.take_along_axis(width, order, -1).cumsum(axis=-1)
+    return np.where(width > 0, width * np.maximum(levels.min(-1, keepdims=True) - floor, 0), 0)
+
+
+def _levelling(local: Array, uplink: Array, edge: Array, weight: Array) -> Array:
+    """For the maximum: the least shares that let every user finish by T, at the least T.
+
+    Their sum is convex and rising in 1/T, so Newton's method comes down to 1 without overshoot.
+    """
+    pace = ((1 / local + 1 / (uplink + edge)) / weight).min(axis=-1, keepdims=True)
+    for _ in range(_NEWTON_STEPS):
+        needed = weight * pace - 1 / local  # 1/o
+        served = (needed > 0) & np.isfinite(uplink)
+        left = np.maximum(1 - uplink * needed, edge * needed)  # nobody needs a share above 1
+        shares = np.where(served, edge * needed / left, 0)
+        slope = np.where(served, weight * edge / left**2, 0).sum(axis=-1, keepdims=True)
+        lower = pace - (shares.sum(axis=-1, keepdims=True) - 1) / slope
+        if not (falling := lower < pace * (1 - 1e-15)).any():
+            break
+        pace = np.where(falling, lower, pace)
+    return shares

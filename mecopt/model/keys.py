@@ -1,0 +1,61 @@
+"""The kinds of value that a scenario's keys take, and their ranges."""
+
+import difflib
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag
+
+from mecopt.model.design import FAMILIES
+
+MAX_PAIRS = 256
+MAX_ANTENNAS = 1024
+MAX_PATHS = 10_000
+
+T = TypeVar("T")
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError("input should be a number")
+    return value
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def _two_sides(value: Any) -> Any:
+    if _is_list(value) and len(value) != 2:
+        raise ValueError("give one side, or [x, y] for a rectangle; [x, 0] is a line")
+    return value
+
+
+def _families(value: Any) -> tuple[str, ...]:
+    names = list(value) if _is_list(value) or isinstance(value, set | frozenset) else [value]
+    for name in names:
+        if not isinstance(name, str) or name not in FAMILIES:
+            nearest = difflib.get_close_matches(str(name).lower(), FAMILIES, n=1, cutoff=0.4)
+            guess = f"did you mean '{nearest[0]}'? Choose" if nearest else "choose"
+            raise ValueError(f"unknown family {name!r:.30}: {guess} from {', '.join(FAMILIES)}")
+    return tuple(family for family in FAMILIES if family in names)
+
+
+OneOrList = Annotated[
+    Annotated[T, Tag("one")] | Annotated[tuple[T, ...], Tag("list")],
+    Discriminator(lambda value: "list" if _is_list(value) else "one"),
+]
+
+Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1)]
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Antennas = Annotated[Count, Field(le=MAX_ANTENNAS)]
+PathCount = Annotated[Count, Field(le=MAX_PATHS)]
+Decibels = Annotated[Number, Field(ge=-300, le=300)]
+Amount = Annotated[Number, Field(ge=1e-6, le=1e18)]
+Ratio = Annotated[Number, Field(ge=0, le=1e6)]
+Weight = Annotated[Number, Field(ge=1e-6, le=1e6)]
+Metres = Annotated[Number, Field(ge=1e-3, le=1e8)]
+Wavelengths = Annotated[Number, Field(ge=0, le=1e4)]
+Delay = Annotated[Number, Field(ge=0, le=1)]
+Region = Annotated[OneOrList[Wavelengths], BeforeValidator(_two_sides)]
+Families = Annotated[tuple[str, ...], BeforeValidator(_families)]
