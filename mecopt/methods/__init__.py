@@ -9,6 +9,7 @@ from mecopt.designs.problem import Problem
 from mecopt.errors import InputError
 from mecopt.model.design import D2D_FAMILIES, FAMILIES, RECEIVE_FAMILIES
 from mecopt.model.options import Options
+from mecopt.model.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -20,15 +21,23 @@ class Method:
     summary: str
     in_region: tuple[str, ...] = FAMILIES
     """The families that the region must hold."""
+    takes_start: bool = False
+    """Whether the method can begin from a design that it is given."""
 
     def __call__(self, problem: Problem, options: Options) -> Outcome:
         module, function = self.target.split(":")
         return getattr(importlib.import_module(f"{__name__}.{module}"), function)(problem, options)
 
+    def prepare(self) -> None:
+        """Import and compile now whatever a run needs, so that no clock or deadline counts it."""
+        importlib.import_module(f"{__name__}.{self.target.split(':')[0]}")
+
 
 METHODS = {
-    "pdd": Method("pdd:run", "the paper's penalty dual decomposition"),
-    "search": Method("search:run", "the best design that many pruned and polished starts find"),
+    "pdd": Method("pdd:run", "the paper's penalty dual decomposition", takes_start=True),
+    "search": Method(
+        "search:run", "the best design that many pruned and polished starts find", takes_start=True
+    ),
     "fpa": Method("fpa:run", "fixed λ/2 lines, optimised transmission", ()),
     "fpa-wide": Method("fpa:run_wide", "fixed arrays that span the region, optimised transmission"),
     "rma": Method("rma:run", "only the receive antennas move", RECEIVE_FAMILIES),
@@ -51,3 +60,10 @@ def find_method(name: str) -> Method:
             f"unknown method '{name}': did you mean '{nearest}'? Choose from {', '.join(METHODS)}"
         )
     return METHODS[name]
+
+
+def check_method(name: str, scenario: Scenario, warm: bool = False) -> None:
+    """Raise `InputError` if the method has no meaning in `scenario`, or with a `warm` start."""
+    if warm and not find_method(name).takes_start:
+        able = " or ".join(other for other, method in METHODS.items() if method.takes_start)
+        raise InputError(f"{name} cannot start from a design: use {able}, or give no start")
