@@ -21,20 +21,26 @@ from mecopt.errors import InputError
     multiple=True,
     help="A pair of a result to show. Repeatable.  [default: the first eight]",
 )
-def command(file: Path, out: Path, pairs: tuple[int, ...]) -> None:
+@click.option(
+    "--x", metavar="COLUMN", help="A table's column along x.  [default: the first key that varies]"
+)
+@click.option("--y", metavar="COLUMN", help="A table's column to average.  [default: latency_s]")
+def command(file: Path, out: Path, pairs: tuple[int, ...], x: str | None, y: str | None) -> None:
     """Draw a result or a sweep table.
 
-    FILE is the JSON from `mecopt solve`, or the parquet or CSV from `mecopt sweep`.
+    FILE is the JSON from `mecopt solve`, or the table from `mecopt sweep` as parquet, CSV or xlsx.
     """
     if file.suffix.lower() == ".toml":
         raise InputError(f"{file} is a scenario: run `mecopt solve` with --out, and plot that file")
-    if file.suffix.lower() in (".parquet", ".csv"):
+    if file.suffix.lower() in (".parquet", ".csv", ".tsv", ".txt", ".xlsx"):
         if pairs:
             raise InputError(f"--pair is for a result, and {file} is a table: leave it out")
-        from mecopt.plots.tables import plot_sweep_file
+        from mecopt.plots.tables import plot_sweep
 
-        plot_sweep_file(file, out)
+        plot_sweep(file, x=x, y=y or "latency_s", out=out)
     else:
+        if x or y:
+            raise InputError(f"--x and --y are for a table, and {file} is a result: leave them out")
         from mecopt.plots.result import plot_result_file
 
         plot_result_file(file, out, pairs)

@@ -79,7 +79,9 @@ def command(
     except KeyboardInterrupt:
         stop("Interrupted: finished batches are saved, so repeat it to resume.", EXIT_INTERRUPTED)
     click.echo(_summary(rows))
-    tell(f"Saved {out}")
+    if (saved_in := rows.attrs.get("saved_in", out)) is None:
+        stop(f"Error: neither {out} nor a file beside it could be written", EXIT_FAILED)
+    tell(f"Saved {saved_in}")
     failed = rows[rows["latency_s"].isna()]
     for method, own in failed.groupby("method"):
         trial, reason = own.iloc[0][["trial", "reason"]]

@@ -1,76 +1,88 @@
-"""Mean latency against one setting: a curve for each method, with its 95% intervals."""
+"""A mean against one setting: a curve for each method, with its 95% intervals."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+import re
+import textwrap
+from collections.abc import Collection
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from mecopt.intervals import mean_interval
-from mecopt.plots.styles import AXIS_LABELS, LEGEND_NAMES, Style, styles_for
+from mecopt.io.sweep_columns import label_text
+from mecopt.plots.columns import add_legend
+from mecopt.plots.styles import AXIS_LABELS, LEGEND_NAMES, MEAN_LABELS, Style, styles_for
 
 _LOG_LATENCY_ABOVE = 3
 _LOG_SETTING_ABOVE = 20
-_MOST_TICKS = 10
+_MOST_TICKS = 8
+_LETTERS_ACROSS = 44
+_NUMBER = re.compile(r"(-?\d+\.?\d*(?:e[-+]\d+)?)")
 
 
-@contextmanager
-def theme() -> Iterator[None]:
-    """Our look, without changing the caller's. A `$` in a name stays text."""
-    own: Any = {"text.parse_math": False, "grid.color": "0.9", "font.size": 10}
-    with mpl.rc_context({**sns.axes_style("whitegrid"), "font.family": "DejaVu Sans", **own}):
-        yield
+def draw_curves(
+    axes: Axes,
+    rows: pd.DataFrame,
+    x: str,
+    levels: Collection[str] = (),
+    y: str = "latency_s",
+    title: str = "",
+) -> None:
+    """Draw the means of column `y` against column `x`.
 
-
-def draw_curves(axes: Axes, rows: pd.DataFrame, x: str, levels: Collection[str] = ()) -> None:
-    """Draw `rows` against their column `x`. Methods in `levels` have one point, drawn across."""
-    rows = rows.assign(latency_s=rows["latency_s"].where(np.isfinite(rows["latency_s"])))
-    places, numeric = _place(axes, rows[x])
-    rows = rows.assign(place=places)
+    Methods in `levels` have one point, which is drawn across.
+    """
+    places, numeric = place_along(axes, rows[x])
+    values = rows[y].astype(float)
+    failed = ~np.isfinite(rows["latency_s"]) | np.isinf(values)
+    data = pd.DataFrame(
+        {"method": rows["method"], "place": places, "y": values.mask(failed), "failed": failed}
+    )
     entries = []
-    for rank, (method, style) in enumerate(styles_for(rows["method"]).items()):
-        own = rows[rows["method"] == method]
-        scored = own.dropna(subset="latency_s")
+    for rank, (method, style) in enumerate(styles_for(data["method"]).items()):
+        own = data[data["method"] == method]
+        scored = own.dropna(subset="y")
+        if scored.empty and not own["failed"].any():
+            continue  # the column does not apply to this method
         look = line_style(style)
         if not numeric or places.nunique() == 1:
             look |= {"linestyle": "", "marker": style.marker or "_"}
-        if len(scored):
-            sns.lineplot(
-                scored,
-                x="place",
-                y="latency_s",
-                errorbar=mean_interval,
-                err_style="bars",
-                err_kws={"capsize": 2, "elinewidth": 0.8, "capthick": 0.8},
-                ax=axes,
-                zorder=2 + 1 / (1 + rank),  # where curves meet, the first in the legend shows
-                **look,
-            )
         name = LEGEND_NAMES.get(method, method)
-        if len(scored) and method in levels:
-            name = f"{name} with {scored[x].iloc[0]}"
-            axes.axhline(scored["latency_s"].mean(), color=style.colour, linewidth=1.2)
-            band = mean_interval(scored["latency_s"].to_numpy())
-            axes.axhspan(*band, color=style.colour, alpha=0.12, linewidth=0)
-        entries.append(
-            Line2D([], [], label=counted(name, len(own) - len(scored), len(own)), **look)
-        )
+        if len(scored):
+            points = {at: draws.to_numpy() for at, draws in scored.groupby("place")["y"]}
+            estimates = [(draws.mean(), *mean_interval(draws)) for draws in points.values()]
+            draw_estimates(axes, list(points), estimates, look, rank)
+            if method in levels:
+                name = f"{name} with {label_text(rows[x][scored.index[0]])}"
+                axes.axhline(estimates[0][0], color=style.colour, linewidth=0.9)
+                axes.axhspan(*estimates[0][1:], color=style.colour, alpha=0.12, linewidth=0)
+        entries.append(Line2D([], [], label=counted(name, own["failed"].sum(), len(own)), **look))
 
-    means = rows.groupby(["method", "place"])["latency_s"].mean()
+    means = data.groupby(["method", "place"])["y"].mean()
     if means.max() > _LOG_LATENCY_ABOVE * means.min() > 0:
         log_latency_axis(axes)
     if numeric:
-        _scale_setting_axis(axes, np.unique(places), x)
-    axes.set(xlabel=AXIS_LABELS.get(x, x), ylabel="Mean latency (s)")
-    fewest, most = rows.groupby(["method", "place"]).size().agg(["min", "max"])
+        scale_setting_axis(axes, np.unique(places), x)
+    axes.set(xlabel=AXIS_LABELS.get(x, x), ylabel=MEAN_LABELS.get(y, f"Mean {y}"))
+    fewest, most = data.groupby(["method", "place"]).size().agg(["min", "max"])
     draws = f"{fewest}" if fewest == most else f"{fewest} to {most}"
-    add_legend(axes, entries, f"{draws} draws a point,\n95% intervals" if most > 1 else "1 draw")
+    note = f"{draws} draws a point, 95% intervals" if most > 1 else "1 draw"
+    add_legend(axes, entries, f"{title}\n{note}".strip())
+
+
+def draw_estimates(
+    axes: Axes, places: Any, estimates: Any, look: dict[str, Any], rank: int = 0
+) -> None:
+    """One curve through `estimates`, each a value and the two ends of its interval."""
+    value, low, high = np.transpose(estimates)
+    order = 2 + 1 / (1 + rank)  # where curves meet, the first in the legend shows
+    axes.plot(places, value, zorder=order, **look)
+    reach = np.maximum([value - low, high - value], 0)
+    bars = {"ecolor": look["color"], "elinewidth": 0.6, "capsize": 1.5, "capthick": 0.6}
+    axes.errorbar(places, value, reach, fmt="none", zorder=2, **bars)
 
 
 def line_style(style: Style) -> dict[str, Any]:
@@ -79,9 +91,9 @@ def line_style(style: Style) -> dict[str, Any]:
         "color": style.colour,
         "marker": style.marker,
         "linestyle": style.line,
-        "linewidth": 1.4,
-        "markersize": 6,
-        "markeredgewidth": 1.1,
+        "linewidth": 1.0,
+        "markersize": 4,
+        "markeredgewidth": 0.8,
         "markeredgecolor": style.colour,
         "markerfacecolor": "white" if style.hollow else style.colour,
     }
@@ -90,21 +102,6 @@ def line_style(style: Style) -> dict[str, Any]:
 def counted(name: str, failed: int, trials: int) -> str:
     """A legend entry that owns up to the trials that are missing from its mean."""
     return f"{name} ({failed} of {trials} failed)" if failed else name
-
-
-def add_legend(axes: Axes, entries: list[Line2D], note: str) -> None:
-    """Beside the axes, where it covers no curve."""
-    axes.legend(
-        entries,
-        [str(entry.get_label()) for entry in entries],
-        title=note,
-        title_fontsize=8,
-        alignment="left",
-        loc="upper left",
-        bbox_to_anchor=(1.01, 1),
-        frameon=False,
-        handlelength=3,
-    )
 
 
 def log_latency_axis(axes: Axes) -> None:
@@ -117,25 +114,38 @@ def log_latency_axis(axes: Axes) -> None:
     axes.yaxis.set_minor_locator(ticker.NullLocator())
 
 
-def _place(axes: Axes, values: pd.Series) -> tuple[pd.Series, bool]:
+def place_along(axes: Axes, values: pd.Series) -> tuple[pd.Series, bool]:
     """Where each row goes along x, and whether that is its own value rather than a category."""
-    if pd.api.types.is_numeric_dtype(values) and values.notna().all():
+    if values.dtype.kind in "iuf" and np.isfinite(values).all():
         return values, True
-    codes, names = pd.factorize(values.astype(object).where(values.notna(), "unset"))
-    axes.set_xticks(range(len(names)), [str(name) for name in names])
-    axes.tick_params(axis="x", labelrotation=30 if len(names) > 5 else 0)
+    texts = values.map(label_text)
+    names = sorted(texts.unique(), key=_natural)
+    room = _LETTERS_ACROSS // len(names)
+    shown = [textwrap.fill(name, max(room, 12), break_long_words=False) for name in names]
+    axes.set_xticks(range(len(names)), shown)
+    if max(len(line) for name in shown for line in name.split("\n")) > room:
+        axes.set_xticklabels(shown, rotation=35, ha="right", rotation_mode="anchor")
     axes.set_xlim(-0.5, len(names) - 0.5)
-    return pd.Series(codes, index=values.index), False
+    return texts.map({name: place for place, name in enumerate(names)}), False
 
 
-def _scale_setting_axis(axes: Axes, values: np.ndarray, key: str) -> None:
+def _natural(text: str) -> tuple[Any, ...]:
+    """Shorter lists first, and 2 before 10."""
+    parts = [float(p) if i % 2 else p for i, p in enumerate(_NUMBER.split(text.strip("[]")))]
+    return text == "none", text.count(","), parts
+
+
+def scale_setting_axis(axes: Axes, values: np.ndarray, key: str) -> None:
+    """Ticks at the `values` of `key`, on a log scale if they grow by factors."""
     steps = np.diff(values)
     uneven = len(values) > 2 and steps[-1] > 4 * steps[0]
     if uneven and values[-1] >= _LOG_SETTING_ABOVE * values[0] > 0 and "_db" not in key:
         axes.set_xscale("log")
         axes.xaxis.set_minor_locator(ticker.NullLocator())
-    if len(values) <= _MOST_TICKS:
+    along = np.log(values) if axes.get_xscale() == "log" else values
+    if len(values) <= _MOST_TICKS and (np.diff(along) >= np.ptp(along) / 12).all():
         axes.set_xticks(values)
     elif np.issubdtype(values.dtype, np.integer) and axes.get_xscale() == "linear":
         axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    axes.xaxis.set_major_formatter(ticker.EngFormatter(sep="") if values[-1] >= 1e4 else "{x:g}")
+    plain = 1e-3 <= np.abs(values).max() < 1e4
+    axes.xaxis.set_major_formatter("{x:g}" if plain else ticker.EngFormatter(sep=""))

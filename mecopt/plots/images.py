@@ -1,4 +1,4 @@
-"""Write a figure to an image file."""
+"""Turn a figure into an image, in a file or in a notebook."""
 
 import io
 from pathlib import Path
@@ -17,6 +17,16 @@ _METADATA: dict[str, dict[str, Any]] = {
     "pdf": {"CreationDate": None},
     "svg": {"Date": None},
 }
+
+
+class Picture(Figure):
+    """A figure that a notebook shows, though pyplot has never been loaded."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        # A column's width is small on a screen.
+        self.savefig(image, format="png", dpi=max(100, 560 / self.get_figwidth()))
+        return image.getvalue()
 
 
 def save(figure: Figure, path: Path, dpi: int = 150) -> None:

@@ -14,7 +14,7 @@ from mecopt.io.json_data import read_document
 from mecopt.io.result_file import decode_result
 from mecopt.model.design import ANTENNA_KEYS, FAMILIES, Positions
 from mecopt.model.result import Result, Status
-from mecopt.plots.images import IMAGE_SUFFIXES, save
+from mecopt.plots.images import IMAGE_SUFFIXES, Picture, save
 from mecopt.plots.result_charts import draw_convergence, draw_timeline
 from mecopt.plots.result_maps import AFTER, BEFORE, Panel, draw_antennas, draw_array
 
@@ -29,7 +29,7 @@ def plot_result(result: Result, pairs: Sequence[int] = ()) -> Figure:
     """The figure that `mecopt plot` saves. It shows `pairs`, or else the first eight."""
     shown = _choose(pairs, result.scenario.pairs)
     width, height = _inches(shown)
-    figure = Figure(figsize=(width, height + 2.8), layout="constrained")
+    figure = Picture(figsize=(width, height + 2.8), layout="constrained")
     rows = figure.add_gridspec(2, 1, height_ratios=(height, 2.5), hspace=0.02)
     top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     panels = _panels(top, shown)
@@ -74,7 +74,7 @@ def _plot_positions(positions: Positions, pairs: Sequence[int]) -> Figure:
             needed = "pairs × antennas × 2" if own else "antennas × 2"
             raise InputError(f"'design.positions.{family}' has shape {shape}: give {needed}")
     shown = _choose(pairs, users[0])
-    figure = Figure(figsize=_inches(shown), layout="constrained")
+    figure = Picture(figsize=_inches(shown), layout="constrained")
     reach = 1.15 * max(0.25, *(np.abs(positions[family]).max() for family in FAMILIES))
     for axes, panel in _panels(figure, shown).items():
         draw_antennas(axes, panel, panel.antennas(positions), reach)

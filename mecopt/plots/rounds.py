@@ -8,10 +8,12 @@ from matplotlib.lines import Line2D
 
 from mecopt.intervals import mean_interval
 from mecopt.io.sweep_table import BOUND
-from mecopt.plots.curves import add_legend, counted, line_style
+from mecopt.plots.columns import add_legend
+from mecopt.plots.curves import counted, line_style
 from mecopt.plots.styles import LEGEND_NAMES, Style, styles_for
 
 _SCHEDULES = {"default": styles_for(["pdd"])["pdd"], "paper": Style("#b2182b", "<", "-.")}
+_NAMES = {"default": "PDD, our schedule", "paper": "PDD, the paper's schedule"}
 _MOST_POINTS = 60
 _VIOLATION_RANGE = (1e-16, 1e16)  # so that the logarithms have a mean
 
@@ -32,7 +34,7 @@ def draw_latency_by_round(axes: Axes, rows: pd.DataFrame, bound_s: float | None 
         look = line_style(styles_for([BOUND])[BOUND])
         axes.axhline(bound_s, **look)
         entries.append(Line2D([], [], label=LEGEND_NAMES[BOUND], **look))
-    _finish(axes, rows, entries, "Mean latency of the best design so far (s)")
+    _finish(axes, rows, entries, "Mean latency, best so far (s)")
 
 
 def draw_violation_by_round(axes: Axes, rows: pd.DataFrame) -> None:
@@ -42,7 +44,7 @@ def draw_violation_by_round(axes: Axes, rows: pd.DataFrame) -> None:
     entries = _draw(axes, clipped[rows["round"] > 0], "violation")
     axes.yaxis.set_major_formatter("{x:.0e}")
     axes.yaxis.set_minor_formatter(ticker.NullFormatter())
-    _finish(axes, rows, entries, "Violation, geometric mean (relative)")
+    _finish(axes, rows, entries, "Violation, geometric mean")
 
 
 def _draw(axes: Axes, rows: pd.DataFrame, column: str) -> list[Line2D]:
@@ -64,7 +66,7 @@ def _draw(axes: Axes, rows: pd.DataFrame, column: str) -> list[Line2D]:
                 **look,
             )
         trials = own["trial"].nunique()
-        label = counted(f"pdd, {schedule}\nschedule", trials - table.shape[1], trials)
+        label = counted(_NAMES[str(schedule)], trials - table.shape[1], trials)
         entries.append(Line2D([], [], label=label, **look))
     return entries
 
@@ -72,4 +74,4 @@ def _draw(axes: Axes, rows: pd.DataFrame, column: str) -> list[Line2D]:
 def _finish(axes: Axes, rows: pd.DataFrame, entries: list[Line2D], ylabel: str) -> None:
     axes.set(xlabel="Round (outer iteration)", ylabel=ylabel)
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, nbins=7))
-    add_legend(axes, entries, f"{rows['trial'].nunique()} draws,\n95% intervals")
+    add_legend(axes, entries, f"{rows['trial'].nunique()} draws, 95% intervals")

@@ -26,6 +26,7 @@ _STYLES = {
     "pdd": Style("#0050a0", "o"),
     "search": Style("#000000", "*"),
     "aps": Style("#009e73", "P"),
+    "pso": Style("#b2182b", "x"),
     "rma": Style("#8e44ad", ">"),
     "mcp": Style("#e69f00", "X"),
     "fpa": _fixed("#d55e00", "s"),
@@ -42,7 +43,32 @@ _STYLES = {
 _SPARE_COLOURS = ("#e6002e", "#17becf", "#6b6b00", "#ff69b4", "#555599")
 _SPARE_MARKERS = ("d", "p", "<", "8", "H", "o")
 
-LEGEND_NAMES = {BOUND: "lower bound", BOUND_IN_TURNS: "lower bound,\nTDMA included"}
+LEGEND_NAMES = {
+    "pdd": "Proposed PDD",
+    "search": "Search",
+    "aps": "APS",
+    "pso": "PSO",
+    "rma": "RMA",
+    "mcp": "MCP",
+    "fpa": "FPA",
+    "fpa-wide": "Wide FPA",
+    "cm-ma": "CM, MA",
+    "cm": "CM",
+    "tdma-ma": "TDMA, MA",
+    "tdma": "TDMA",
+    "local-ma": "Local, MA",
+    "local": "Local",
+    BOUND: "Lower bound",
+    BOUND_IN_TURNS: "Bound with TDMA",
+}
+"""The names that the paper and its field use."""
+
+MEAN_LABELS = {
+    "latency_s": "Mean latency (s)",
+    "realised_latency_s": "Mean realised latency (s)",
+    "offload_ratio": "Mean share offloaded",
+    "seconds": "Mean solving time (s)",
+}
 
 AXIS_LABELS = {
     "pairs": "Pairs of UEs",
@@ -63,7 +89,7 @@ AXIS_LABELS = {
     "edge_bits_per_s": "Edge compute rate (bit/s)",
     "aggregate": "How the users' times combine",
     "paths": "Path table",
-    "uplink_paths": "Paths from a UE to the relay",
+    "uplink_paths": "Paths of a UE's uplink",
     "backhaul_paths": "Paths from the relay to the BS",
     "d2d_paths": "Paths of a D2D link",
     "ue_relay_distance_m": "UE to relay distance (m)",
@@ -71,6 +97,22 @@ AXIS_LABELS = {
     "pair_distance_m": "Distance within a pair (m)",
     "pathloss_exponent": "Path-loss exponent",
     "snr_db": "Reference SNR (dB)",
+    "relay": "Relay",
+    "ue_bs_distance_m": "UE to BS distance (m)",
+    "offloading": "Offloading ratios",
+    "user_weights": "Weights of the users",
+    "ue_region_wavelengths": "Region of a UE (wavelengths)",
+    "relay_region_wavelengths": "Region of the relay (wavelengths)",
+    "bs_region_wavelengths": "Region of the BS (wavelengths)",
+    "movable": "Arrays that move",
+    "max_move_wavelengths": "Longest move (wavelengths)",
+    "position_error_wavelengths": "Position error (wavelengths)",
+    "gain_error_db": "Error in a path's gain (dB)",
+    "angle_error_deg": "Error in a path's angles (degrees)",
+    "error_draws": "Draws of the errors",
+    "subcarriers": "Subcarriers",
+    "delay_spread_s": "Delay spread (s)",
+    "antenna_speed_wavelengths_per_s": "Antenna speed (wavelengths/s)",
     "method": "Method",
 }
 

@@ -1,74 +1,108 @@
 """A picture of any sweep table."""
 
-import math
-from collections.abc import Callable, Sequence
+import difflib
+import warnings
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mecopt.errors import InputError
+from mecopt.errors import InputError, InputWarning
+from mecopt.io.cells import column_name
 from mecopt.io.files import PathLike, as_path, check_writable, naming
-from mecopt.io.sweep_table import read_table, varied_keys
-from mecopt.plots.curves import draw_curves, theme
-from mecopt.plots.images import IMAGE_SUFFIXES, save
+from mecopt.io.sweep_columns import COLUMNS, checked_rows, label_text, varied_keys
+from mecopt.io.sweep_table import read_table
+from mecopt.plots.columns import Drawing, save_panels
+from mecopt.plots.curves import draw_curves
+from mecopt.plots.images import IMAGE_SUFFIXES
 from mecopt.plots.rounds import draw_latency_by_round, draw_violation_by_round
 
-Drawing = Callable[[Axes], None]
-
 _MOST_PANELS = 24
-_PANEL_INCHES = (6.4, 4.0)
 
 
-def plot_sweep_file(path: PathLike, out: PathLike) -> None:
-    """Draw the table at `path` to the image `out`."""
-    path, image = as_path(path), check_writable(out, IMAGE_SUFFIXES, [path])
-    rows = read_table(path).rows
-    with naming(path):
-        drawings = _drawings(rows)
-    save_panels(drawings, [image])
+def plot_sweep(
+    table: "pd.DataFrame | PathLike",
+    *,
+    x: str | None = None,
+    y: str = "latency_s",
+    out: PathLike | None = None,
+) -> Figure:
+    """The figure that `mecopt plot` saves for a sweep: the mean of column `y` against column `x`.
+
+    `table` is the frame that `sweep` returns, or a parquet, CSV or xlsx file. `x` defaults to the
+    first key that varies, or else to a column of your own that tells the points apart. Each
+    combination of the other keys gets a panel 3.5 inches wide. `out` is an image to save it to.
+    """
+    path = None if isinstance(table, pd.DataFrame) else as_path(table)
+    images = [] if out is None else [check_writable(out, IMAGE_SUFFIXES, [path])]
+    rows = table if path is None else read_table(path).rows
+    with naming(path or "the table"):
+        drawings = _drawings(checked_rows(rows), x, y)
+    return save_panels(drawings, images)
 
 
-def save_panels(drawings: Sequence[Drawing], images: Sequence[Path]) -> None:
-    """Write one figure, with axes for each of `drawings`, to each of `images`."""
-    columns = math.ceil(math.sqrt(len(drawings)))
-    lines = math.ceil(len(drawings) / columns)
-    with theme():
-        width, height = _PANEL_INCHES
-        figure = Figure(figsize=(width * columns, height * lines), layout="constrained")
-        for place, draw in enumerate(drawings, 1):
-            draw(figure.add_subplot(lines, columns, place))
-        for image in images:
-            save(figure, image)
-
-
-def _drawings(rows: pd.DataFrame) -> list[Drawing]:
-    """The first key that varies is x. Each combination of the others gets its own axes."""
+def _drawings(rows: pd.DataFrame, x: str | None, y: str) -> list[Drawing]:
     if rows.empty:
         raise InputError("has no rows: run the sweep first")
-    if {"round", "schedule", "violation"} <= set(rows):
+    if x is None and y == "latency_s" and {"round", "schedule", "violation"} <= set(rows):
         return [partial(d, rows=rows) for d in (draw_latency_by_round, draw_violation_by_round)]
-    keys = [key for key in varied_keys(rows) if rows[key].nunique(dropna=False) > 1]
-    x, *others = keys or ["method"]
+    y = _column(rows, "y", y)
+    if not pd.api.types.is_numeric_dtype(rows[y]) or (y != "latency_s" and rows[y].isna().all()):
+        raise InputError(f"column '{y}' holds no numbers to draw: choose another for y")
+    chosen = [] if x is None else [_column(rows, "x", x)]
+    x, *others = _axes(rows, chosen, y) or ["method"]
     # A key that follows x, as two antenna counts varied together do, needs no axes of its own.
     others = [
         key for key in others if rows.groupby(x, dropna=False)[key].nunique(dropna=False).max() > 1
     ]
     if not others:
-        return [partial(draw_curves, rows=rows, x=x)]
+        return [partial(draw_curves, rows=rows, x=x, y=y)]
     groups = rows.groupby(others, dropna=False)
     if groups.ngroups > _MOST_PANELS:
         raise InputError(
             f"needs {groups.ngroups} panels, one for each {' and '.join(others)}, and the limit "
-            f"is {_MOST_PANELS}: save a part of the table and plot that"
+            f"is {_MOST_PANELS}: choose another x, or save a part of the table and plot that"
         )
-    return [partial(_draw_titled, rows=group, x=x, keys=others) for _, group in groups]
+
+    def title(group: pd.DataFrame) -> str:
+        return ", ".join(f"{key} = {label_text(group[key].iloc[0])}" for key in others)
+
+    return [partial(draw_curves, rows=group, x=x, y=y, title=title(group)) for _, group in groups]
 
 
-def _draw_titled(axes: Axes, rows: pd.DataFrame, x: str, keys: list[str]) -> None:
-    draw_curves(axes, rows, x)
-    values = (rows[key].iloc[0] for key in keys)
-    shown = ("unset" if pd.isna(v) else v if isinstance(v, str) else f"{v:g}" for v in values)
-    axes.set_title(", ".join(f"{k} = {v}" for k, v in zip(keys, shown, strict=True)), fontsize=10)
+def _column(rows: pd.DataFrame, axis: str, name: object) -> str:
+    """The column that `name` means, in any case and spelling of its spaces."""
+    names = {column_name(column): column for column in rows.columns}
+    if isinstance(name, str) and name in rows:
+        return name
+    if column_name(name) not in names:
+        nearest = difflib.get_close_matches(column_name(name), names, n=1, cutoff=0)[0]
+        raise InputError(
+            f"has no column {name!r} for {axis}: did you mean '{names[nearest]}'? "
+            f"Its columns are {', '.join(rows.columns)}"
+        )
+    return names[column_name(name)]
+
+
+def _axes(rows: pd.DataFrame, chosen: list[str], y: str) -> list[str]:
+    """The columns that tell the points apart, so that no mean is taken across two of them."""
+    varied = [key for key in varied_keys(rows) if rows[key].nunique(dropna=False) > 1]
+    keys = list(dict.fromkeys(chosen + varied))
+
+    def repeats(*more: str) -> int:
+        return int(rows.duplicated(list({*keys, *more, "method", "trial"})).sum())
+
+    # A setting takes a value for each point; something measured takes one for each row.
+    points = rows.groupby(["method", "trial"]).size().max()
+    own = [name for name in rows.columns if name not in (*COLUMNS, *keys, y)]
+    for name in sorted(own, key=lambda name: rows[name].nunique(dropna=False)):
+        if rows[name].nunique(dropna=False) <= points and repeats(name) < repeats():
+            keys.append(name)
+    if count := repeats():
+        warnings.warn(
+            f"{count} rows repeat the point, method and trial of another, and go into the same "
+            "mean: if they are other points, name the column that says so with --x",
+            InputWarning,
+            stacklevel=4,
+        )
+    return keys

@@ -15,7 +15,8 @@ from mecopt.arrays import Array, stack, take
 from mecopt.certificate import whole_task_bounds
 from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem
-from mecopt.io.sweep_table import BOUND_IN_TURNS, BOUNDS, COLUMNS
+from mecopt.io.sweep_columns import COLUMNS
+from mecopt.io.sweep_table import BOUND_IN_TURNS, BOUNDS
 from mecopt.methods import find_method
 from mecopt.model.channels import Channels
 from mecopt.model.design import Design
@@ -45,6 +46,10 @@ class Batch:
     trials: tuple[int, ...]
     options: Options
     timeout_s: float | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.trials)
 
     def __call__(self) -> pd.DataFrame:
         at_once = self.entrant.is_ours and len(self.trials) > 1
@@ -130,6 +135,10 @@ def cut(
     whole = Batch(point, entrant, (), options, timeout_s)
     for first, end in itertools.pairwise(trials * i // count for i in range(count + 1)):
         yield replace(whole, trials=tuple(range(first, end)))
+
+
+def sharing_plans(batches: list[Batch]) -> list[Batch]:
+    return batches
 
 
 def _batch_size(point: GridPoint, entrant: Entrant, options: Options) -> int:

@@ -1,7 +1,5 @@
 """What a sweep compares: our methods, the user's own, and the lower bound."""
 
-import hashlib
-import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +10,7 @@ from mecopt.methods import METHODS, find_method
 from mecopt.model.channels import Channels
 from mecopt.model.design import Design
 from mecopt.model.scenario import Scenario
+from mecopt.sweeps.digests import code_text
 
 OwnMethod = Callable[[Scenario, Channels], Design]
 """A user's method: from the scenario and the channels of one draw to a design."""
@@ -31,15 +30,10 @@ class Entrant:
         """True for a method of the registry, which solves many draws at once."""
         return self.own is None and self.name not in BOUNDS
 
-    @property
-    def source_digest(self) -> str:
-        """Changes when the user edits their function, though not when they edit what it calls."""
-        function: Any = getattr(self.own, "func", self.own)  # looks through functools.partial
-        try:
-            source = inspect.getsource(function if inspect.isroutine(function) else type(function))
-        except (OSError, TypeError):  # typed at a prompt, or compiled
-            source = ""
-        return hashlib.sha256(source.encode()).hexdigest()
+    def reads(self, keys: Iterable[str]) -> list[str]:
+        """Those of the scenario's `keys` that a user's own method names in its code."""
+        text = "" if self.own is None else code_text(self.own)
+        return [key for key in keys if key in text]
 
 
 def find_entrants(methods: MethodChoice | Iterable[MethodChoice]) -> list[Entrant]:

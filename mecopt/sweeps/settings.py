@@ -1,15 +1,21 @@
 """What a table's rows depend on, and the test of whether new rows may join them."""
 
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
+from mecopt.io.sweep_columns import label_text
 from mecopt.model.options import Options
 from mecopt.model.scenario import Scenario
+from mecopt.sweeps.digests import digest, is_same
 from mecopt.sweeps.entrants import Entrant
 from mecopt.sweeps.grid import GridPoint
 from mecopt.version import __version__
 
 Settings = dict[str, Any]
+
+_ALWAYS = ("version", "seed", "varied", "scenario", "options", "path_tables", "own_methods")
+_BY_METHOD = ("own_methods", "own_blocks", "older_methods")
 
 
 def settings_of(
@@ -22,16 +28,34 @@ def settings_of(
         scenario["paths"] = scenario["paths"].name  # the folder means nothing on another machine
     if "paths" in first.labels and first.table is not None:
         scenario.pop("pairs", None)  # each table has its own
+    blocks = options.blocks and digest(options.blocks)
     return {
+        "format": 1,
         "version": __version__,
         "seed": options.seed,
         "varied": list(first.labels),
-        "scenario": scenario,
+        "scenario": json.loads(json.dumps(scenario)),
         "options": _method_options(options),
         "path_tables": {
             p.labels.get("paths", "paths"): p.table_digest for p in points if p.table is not None
         },
-        "own_methods": {e.name: e.source_digest for e in entrants if e.own is not None},
+        "own_methods": {e.name: digest(e.own) for e in entrants if e.own is not None},
+        "own_blocks": {e.name: blocks for e in entrants if e.name == "pdd"},
+        "older_methods": {},
+    }
+
+
+def is_whole(stored: Settings) -> bool:
+    return all(key in stored for key in _ALWAYS)
+
+
+def of_methods(stored: Settings, methods: Collection[str]) -> Settings:
+    """The `stored` settings of any release, for a table that keeps only the rows of `methods`."""
+    whole = {"own_blocks": {"pdd": None}, "older_methods": {}} | stored
+    versions = dict.fromkeys(methods, stored["version"]) | whole["older_methods"]
+    whole["older_methods"] = {k: v for k, v in sorted(versions.items()) if v != __version__}
+    return whole | {
+        key: {k: v for k, v in whole[key].items() if k in methods} for key in _BY_METHOD
     }
 
 
@@ -44,19 +68,27 @@ def differences(stored: Settings, wanted: Settings) -> Iterator[str]:
     old, new = _flat(stored), _flat(wanted)
     for key in new:
         # A path table may be renamed: its digest tells whether it is the same.
-        if old[key] != new[key] and not (key == "paths" and old[key] and new[key]):
+        renamed = key == "paths" and old[key] and new[key]
+        if label_text(old[key]) != label_text(new[key]) and not renamed:
             yield f"{key} was {old[key]}, not {new[key]}"
-    for name, digest in wanted["path_tables"].items():
-        if stored["path_tables"].get(name, digest) != digest:
+    for name, now in wanted["path_tables"].items():
+        if stored["path_tables"].get(name, now) != now:
             yield "the path table held other paths" + ("" if name == "paths" else f" ({name})")
-    for name, digest in wanted["own_methods"].items():
-        if stored["own_methods"].get(name, digest) != digest:
+    for name, now in wanted["own_methods"].items():
+        if not is_same(stored["own_methods"].get(name, now), now):
             yield f"the code of '{name}' has changed (redo=['{name}'] replaces only its rows)"
+    for name, now in wanted["own_blocks"].items():
+        if stored["own_blocks"].get(name, now) != now:
+            yield f"the blocks of '{name}' have changed (redo=['{name}'] replaces only its rows)"
 
 
 def merged(stored: Settings, wanted: Settings) -> Settings:
     """The settings of a table that holds the rows of both."""
-    return stored | {key: stored[key] | wanted[key] for key in ("path_tables", "own_methods")}
+    both = {key: stored[key] | wanted[key] for key in ("path_tables", *_BY_METHOD)}
+    # A reader of format 1 would take the rows of every method for this version's.
+    mixed = bool(both["older_methods"])
+    form = max(stored["format"], wanted["format"], 1 + mixed)
+    return wanted | both | {"format": form, "varied": stored["varied"]}
 
 
 def _method_options(options: Options) -> dict[str, Any]:

@@ -79,7 +79,7 @@ def sweep(
         for batch in cut(point, entrant, trials, options, timeout_s)
     ]
     _warn_of_own_rows(store, entrants)
-    with workers(jobs, scheduler) as run:
+    with workers(jobs, scheduler, timeout_s) as run:
         store.fill(batches, run, "sweep" if progress else None)
     return _asked_for(store, batches)
 
@@ -147,4 +147,14 @@ def _asked_for(store: Store, batches: Sequence[Batch]) -> pd.DataFrame:
     wanted = {store.name(batch, trial) for batch in batches for trial in batch.trials}
     rows = store.rows[[name in wanted for name in store.names(store.rows)]].reset_index(drop=True)
     rows.attrs = store.settings
+    if store.saved_in != store.path:
+        place = None if store.saved_in is None else str(store.saved_in)
+        rows.attrs["saved_in"] = place
+        held = f"They are in {place}, and" if place else "They are only in the frame returned, so"
+        warnings.warn(
+            f"the new rows are not in {store.path}. {held} once that file is free, "
+            "repeating the sweep puts them there",
+            InputWarning,
+            stacklevel=3,
+        )
     return rows

@@ -13,8 +13,9 @@ from typing import Any, TypeVar
 import joblib
 from threadpoolctl import threadpool_limits
 
-from mecopt.errors import InputError, SolverError
+from mecopt.errors import SolverError
 from mecopt.model.options import checked_count
+from mecopt.sweeps import cluster
 
 T = TypeVar("T")
 Task = Callable[[], T]
@@ -23,25 +24,26 @@ Runner = Callable[[Sequence[Task[Any]]], Any]
 
 MAX_JOBS = 1024
 
-_CONNECT_S = 5
-_WORKER_LOST = (
-    "a worker process died, most likely for want of memory or by a crash in compiled code. "
-    "The finished rows are stored: repeat the sweep, with fewer jobs if memory is short"
-)
 # Cached CVXPY problems and the BLAS limit belong to the process, but Dask runs tasks in threads.
 _ONE_AT_A_TIME = threading.Lock()
 
 
 @contextmanager
-def workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Runner]:
-    """A runner on `jobs` local processes (-1 for every core), or on the cluster at `scheduler`."""
+def workers(
+    jobs: int = 1, scheduler: str | None = None, timeout_s: float | None = None
+) -> Iterator[Runner]:
+    """A runner on `jobs` local processes (-1 for every core), or on the cluster at `scheduler`.
+
+    A cluster may be without workers for a minute, or for `timeout_s` if that is longer.
+    """
     if jobs != -1:
         jobs = checked_count("jobs", jobs, 1, MAX_JOBS)
     if scheduler is None:
         yield partial(_on_cores, jobs)
     else:
-        with _connect(scheduler) as client:
-            yield partial(_on_cluster, client)
+        with cluster.connected(scheduler) as client:
+            run = partial(cluster.on_cluster, client, max(cluster.PATIENCE_S, timeout_s or 0))
+            yield lambda tasks: run([partial(_alone, task) for task in tasks])
 
 
 def _alone(task: Task[T]) -> T:
@@ -66,7 +68,7 @@ def _on_cores(jobs: int, tasks: Sequence[Task[T]]) -> Iterator[T]:
     try:
         yield from pool(joblib.delayed(_alone)(task) for task in tasks)
     except BrokenExecutor as error:
-        raise SolverError(_WORKER_LOST) from error
+        raise SolverError(cluster.WORKER_LOST) from error
 
 
 def _follow_parent(parent: int) -> None:
@@ -80,28 +82,3 @@ def _follow_parent(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # Windows never tells a process that its parent has gone
         threading.Thread(target=watch, daemon=True).start()
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a scheduler needs Dask: install the extra mecopt[dask]") from None
-    try:
-        return Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, TypeError, ValueError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at '{address}' ({error}): "
-            "start one with `dask scheduler` and give the address that it prints"
-        ) from None
-
-
-def _on_cluster(client: Any, tasks: Sequence[Task[T]]) -> Iterator[T]:
-    from distributed import KilledWorker, as_completed
-
-    futures = [client.submit(_alone, task, pure=False) for task in tasks]
-    try:
-        for future in as_completed(futures, loop=client.loop):
-            yield future.result()
-    except KilledWorker as error:
-        raise SolverError(_WORKER_LOST) from error

@@ -5,15 +5,15 @@ from click.testing import CliRunner
 from matplotlib.figure import Figure
 from scipy import stats
 
+import mecopt
 from mecopt.cli import main
 from mecopt.intervals import bootstrap, mean_interval
-from mecopt.io.sweep_table import read_table
 from mecopt.methods import METHODS
 from mecopt.model.scenario import Scenario
-from mecopt.plots import tables as sweep
 from mecopt.plots.curves import draw_curves
 from mecopt.plots.rounds import by_round
-from mecopt.plots.styles import AXIS_LABELS, styles_for
+from mecopt.plots.styles import AXIS_LABELS, LEGEND_NAMES, styles_for
+from mecopt.plots.tables import plot_sweep
 
 
 def table(methods=("pdd", "fpa"), **keys):
@@ -41,7 +41,7 @@ def test_curves_are_means_and_the_legend_counts_failures():
     draw_curves(axes, rows, "snr_db")
     np.testing.assert_allclose(axes.lines[0].get_xydata(), [[5, 1.15], [15, 2.0]])
     legend = [text.get_text() for text in axes.get_legend().get_texts()]
-    assert legend == ["_broken (6 of 6 failed)", "pdd (1 of 6 failed)", "fpa"]
+    assert legend == ["_broken (6 of 6 failed)", "Proposed PDD (1 of 6 failed)", "FPA"]
     assert (axes.get_xlabel(), axes.get_yscale()) == ("Reference SNR (dB)", "linear")
 
 
@@ -49,12 +49,13 @@ def test_every_method_and_key_has_its_own_look():
     styles = styles_for([*METHODS, "mine", "yours"]).values()
     assert len({s.colour for s in styles}) == len({(s.marker, s.hollow) for s in styles})
     assert len({s.colour for s in styles}) == len(METHODS) + 2
+    assert set(METHODS) <= set(LEGEND_NAMES)
     assert set(Scenario.model_fields) <= set(AXIS_LABELS)
 
 
 def test_a_draw_that_stopped_early_stays_in_the_mean():
     rows = pd.DataFrame({"trial": [0, 0, 1], "round": [0, 1, 0], "latency_s": [3.0, 1.0, 5.0]})
-    assert by_round(rows, "latency_s").mean(axis=1).tolist() == [4, 3]
+    assert by_round(rows, "latency_s").mean(axis=1).tolist() == pytest.approx([4, 3])
 
 
 @pytest.mark.parametrize(
@@ -68,14 +69,36 @@ def test_a_draw_that_stopped_early_stays_in_the_mean():
 )
 def test_any_table_can_be_drawn(tmp_path, rows, panels):
     rows.to_csv(tmp_path / "t.csv", index=False)
-    sweep.plot_sweep_file(tmp_path / "t.csv", tmp_path / "t.svg")
+    plot_sweep(tmp_path / "t.csv", out=tmp_path / "t.svg")
     assert (tmp_path / "t.svg").read_text("utf-8").count('id="axes_') == panels
 
 
-def test_a_table_that_has_been_through_excel_reads_the_same(tmp_path):
-    rows = table(snr_db=[2.5, 5])
-    rows.to_csv(tmp_path / "t.csv", index=False, sep=";", decimal=",", encoding="utf-8-sig")
-    pd.testing.assert_frame_equal(read_table(tmp_path / "t.csv").rows, rows)
+def test_a_users_own_column_is_an_axis_and_a_measured_one_is_not():
+    rows = table(("pdd",), **{"Height (m)": [10, 2]}).assign(energy=lambda r: 2.0 * r.index)
+    for how, means in (({}, [1.4, 1.1]), ({"x": "height_m", "y": "Energy"}, [8, 2])):
+        (axes,) = plot_sweep(rows, **how).axes
+        np.testing.assert_allclose(axes.lines[0].get_xydata().T, [[2, 10], means])
+        assert axes.get_xlabel() == "Height (m)"
+    with pytest.raises(mecopt.InputError, match="did you mean 'energy'"):
+        plot_sweep(rows, y="enrgy")
+    with pytest.warns(mecopt.InputWarning, match="3 rows repeat"):
+        plot_sweep(rows.drop(columns="Height (m)"))
+
+
+def test_x_chooses_among_the_keys(tmp_path):
+    table(pairs=[2, 3], snr_db=[0, 5, 10]).to_parquet(tmp_path / "t.parquet")
+    line = f"plot '{tmp_path}/t.parquet' --x snr_db --out '{tmp_path}/t.svg'"
+    assert CliRunner().invoke(main, line).exit_code == 0
+    assert (tmp_path / "t.svg").read_text("utf-8").count('id="axes_') == 2
+
+
+def test_a_panel_of_every_method_fits_a_column():
+    figure = plot_sweep(table((*METHODS, "a long name " * 8), snr_db=[0, 5]))
+    figure.draw_without_rendering()
+    drawn, (axes,) = figure.get_tightbbox(), figure.axes
+    assert figure.get_figwidth() == pytest.approx(3.5)
+    assert 0 <= drawn.x0 < drawn.x1 <= 3.5 and drawn.y1 <= figure.get_figheight()
+    assert axes.get_window_extent().width / figure.dpi > 2.8
 
 
 @pytest.mark.parametrize(

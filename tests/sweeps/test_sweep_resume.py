@@ -160,7 +160,12 @@ def test_other_releases_and_formats(tmp_path):
         same(mecopt.sweep(SMALL, methods="cm", trials=1, out=out), rows)
         with pytest.raises(mecopt.InputError, match="no rows are added"):
             mecopt.sweep(SMALL, methods="cm", trials=2, out=out)
-    about.write_text(json.dumps(older | {"format": 2}))
+        mecopt.sweep(SMALL, methods="cm,tdma", trials=1, out=out)
+        assert read_table(out).settings["older_methods"] == {"cm": "0.0.1"}
+        with pytest.raises(mecopt.InputError, match="--redo cm,"):
+            mecopt.sweep(SMALL, methods="cm,tdma", trials=2, out=out)
+    assert len(mecopt.sweep(SMALL, methods="cm,tdma", trials=2, out=out, redo="cm")) == 4
+    about.write_text(json.dumps(older | {"format": 3}))
     with pytest.raises(mecopt.InputError, match="newer format"):
         read_table(out)
 

@@ -9,7 +9,7 @@ from sweep_methods import SMALL
 
 import mecopt
 from mecopt.intervals import Estimate
-from mecopt.io.sweep_table import COLUMNS
+from mecopt.io.sweep_columns import COLUMNS
 from mecopt.model.options import Options
 from validation.paper import panels
 from validation.paper.claims import findings

@@ -9,9 +9,9 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from mecopt.io.sweep_table import BOUND
-from mecopt.plots.curves import add_legend, line_style
+from mecopt.plots.columns import add_legend, save_panels
+from mecopt.plots.curves import line_style
 from mecopt.plots.styles import Style, styles_for
-from mecopt.plots.tables import save_panels
 from validation.benchmark.report import mean, pick
 
 _PEER = Style("#d55e00", "s", "--", hollow=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mecopt.io.sweep_table import COLUMNS
+from mecopt.io.sweep_columns import COLUMNS
 from mecopt.model.options import Options
 from mecopt.model.scenario import Scenario
 from mecopt.sweeps.batches import Batch, cut

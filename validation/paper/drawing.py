@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from mecopt.io.sweep_table import BOUND
 from mecopt.plots.curves import draw_curves
 from mecopt.plots.rounds import draw_latency_by_round, draw_violation_by_round
-from mecopt.plots.tables import save_panels
+from mecopt.plots.columns import save_panels
 from validation.paper import panels
 from validation.paper.tables import Tables
 
