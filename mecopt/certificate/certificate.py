@@ -1,23 +1,56 @@
-"""The certificate that goes with every answer."""
+"""The certificate that goes with every answer, and the test that a status must pass."""
 
-from mecopt.certificate.bound import lower_bound
-from mecopt.certificate.stationarity import stationarity
+from dataclasses import replace
+
+import numpy as np
+
+from mecopt.arrays import Array, take
+from mecopt.certificate.bound import latency_bounds, lower_bound
+from mecopt.certificate.stationarity import residuals
+from mecopt.designs.problem import Problem
 from mecopt.model.channels import Channels
 from mecopt.model.design import Design
-from mecopt.model.evaluator import score
+from mecopt.model.evaluator import Evaluation, score
 from mecopt.model.result import Certificate
 from mecopt.model.scenario import Scenario
+
+SETTLED_STATIONARITY = 0.1
+SETTLED_GAP = 0.02
 
 
 def certify(scenario: Scenario, channels: Channels, design: Design) -> Certificate:
     """The certificate of `design` on one draw of `channels`."""
     bound_s = lower_bound(scenario, channels, in_turns=design.uplink_shares is not None)
-    latency_s = float(score(scenario, channels, design).latency_s)
-    gap = 0.0 if latency_s == bound_s else latency_s / bound_s - 1  # both may be infinite
-    return Certificate(bound_s, gap, stationarity(scenario, channels, design))
+    problem, design, given = _batched(scenario, channels, design)
+    residual = float(residuals(problem, design, given).both[0])
+    found = float(gap(given.latency_s, np.asarray(bound_s))[0])
+    return Certificate(bound_s, found, None if np.isnan(residual) else residual)
 
 
-def is_settled(scenario: Scenario, channels: Channels, design: Design) -> bool:
-    """Whether `design` has a stationarity under 0.1 or a gap under 2%."""
-    found = certify(scenario, channels, design)
-    return found.gap < 0.02 or (found.stationarity is not None and found.stationarity < 0.1)
+def is_settled(scenario: Scenario, channels: Channels, design: Design) -> Array:
+    """Whether `design` is feasible, with a stationarity under 0.1 or a gap under 2%.
+
+    It takes one draw, or a batch along one axis, which is much quicker than its draws in turn.
+    """
+    problem, design, given = _batched(scenario, channels, design)
+    settled = residuals(problem, design, given).both < SETTLED_STATIONARITY
+    if (rest := given.feasible & ~settled).any():
+        bound_s = latency_bounds(take(problem, rest), in_turns=design.uplink_shares is not None)
+        settled[rest] = gap(given.latency_s[rest], bound_s) < SETTLED_GAP
+    return settled.reshape(channels.batch_shape)[()]
+
+
+def gap(latency_s: Array, bound_s: Array) -> Array:
+    """The latency over the bound, minus 1. Both may be infinite."""
+    with np.errstate(invalid="ignore"):
+        return np.where(latency_s == bound_s, 0, latency_s / bound_s - 1)
+
+
+def _batched(
+    scenario: Scenario, channels: Channels, design: Design
+) -> tuple[Problem, Design, Evaluation]:
+    given = score(scenario, channels, design)
+    if not channels.batch_shape:
+        design = replace(design, offload_ratio=np.asarray(design.offload_ratio))
+        channels, design, given = (take(x, None) for x in (channels, design, given))
+    return Problem.of(scenario, channels, design.parked_positions), design, given

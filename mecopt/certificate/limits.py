@@ -1,8 +1,40 @@
-"""What the paths allow the SINRs, wherever the antennas are. docs/certificate.md has the proofs.
+"""What the paths allow the SINRs, wherever the antennas are.
 
-In normalised units, user k's uplink obeys 1/SINR_k ≥ 1/γ_k + 1/β_k. Here γ_k is the most that the
-first hop can deliver, and β_k is the SINR that the second hop would give if the relay had no
-noise. The users share the second hop, which limits three sums over the β_k.
+Units are normalised: the noise is 1 and every limit is 1. User k reaches the relay as
+h_k = H_k w_k, the relay matrix is F, the backhaul is G, and X = F·[h_1 … h_K].
+
+1. One link. A path of gain g between N and M antennas adds a matrix of rank one and norm
+   |g|·√(NM). So a channel's singular values add up to at most √γ, with γ = NM·(Σ|g|)². Hence
+   ‖h_k‖² ≤ γ_k, and a D2D link's SINR is at most its own γ.
+
+2. The hops apart. With u_k = q_kᴴ G F, the uplink SINR splits exactly into
+
+       1/SINR_k = ‖u_k‖²/|u_k h_k|² + (Σ_{j≠k} |u_k h_j|² + ‖q_k‖²)/|u_k h_k|²  ≥  1/γ_k + 1/β_k,
+
+   by Cauchy-Schwarz on the first term. The second defines β_k: the SINR on the channel GX, that
+   is, with a noiseless relay.
+
+3. The second hop. β_k ≤ γ_G·‖F h_k‖² and ‖F h_k‖² ≤ γ_k·‖F‖². Under the gain limit ‖F‖² ≤ 1, so
+   β_k ≤ γ_G·γ_k. Under the power limit ‖F‖² ≤ 1 - ‖F h_k‖², so β_k ≤ γ_G·γ_k/(1 + γ_k). The same
+   argument with X for F h_k and Σγ_k for γ_k bounds the sum of the eigenvalues b_i of
+   S = (GX)ᴴGX by Γ. Hölder's inequality for Schatten norms, ‖AB‖_r ≤ ‖A‖_p·‖B‖_q with
+   1/r = 1/p + 1/q, holds for all positive exponents, and ‖G‖_1 ≤ √γ_G by step 1. The power limit
+   gives ‖GX‖_{2/3} ≤ ‖G‖_1·‖X‖_2 ≤ √Γ, and the gain limit ‖GX‖_{1/2} ≤ ‖G‖_1·‖F‖_2·‖[h_1 … h_K]‖_2
+   ≤ √Γ. So Σ b_i^(1/n) ≤ Γ^(1/n), with n = 3 and n = 4. At most R = min(N_r, N_t, N_b, the
+   backhaul's paths) of the b_i are not zero.
+
+4. From eigenvalues to users. No combiner beats the MMSE one, so 1/(1 + β_k) ≥ E_kk with
+   E = (I + S)⁻¹. The diagonal of E is a doubly stochastic mix of its eigenvalues. By Jensen's
+   inequality Σ f(β_k) ≤ Σ f(b_i) for every increasing f that is convex in m = 1/(1 + β):
+
+       Σ β_k ≤ Γ,      Σ ψ(β_k) ≤ Γ^(1/n),      Σ β_k/(1 + β_k) ≤ R.
+
+   The first f is 1/m - 1 and the last is 1 - m. β^(1/n) is convex in m only for m ≤ (n + 1)/2n, so
+   ψ follows it up to m = 1/n, and from there its tangent in m, which stays below it and ends at
+   zero for m = 1. All three are concave in β.
+
+Without a relay, β_k is the SINR itself and S is the Gram matrix of the h_k. Then β_k ≤ γ_k by
+step 1, and the last limit of step 4 holds with R = N_b.
 """
 
 from dataclasses import dataclass
@@ -14,67 +46,81 @@ from mecopt.designs.problem import Problem
 from mecopt.model.channels import Paths
 from mecopt.model.latency import rate
 
+# Raising a limit keeps it true, and this spares dead links a case of their own.
+_FAINTEST = 1e-200
+
 
 def peak_gain(paths: Paths, transmit_antennas: int, receive_antennas: int) -> Array:
-    """The power gain of each link if all its paths added in phase at every antenna."""
+    """γ: the power gain of each link if all its paths added in phase at every antenna."""
     return transmit_antennas * receive_antennas * np.abs(paths.gain).sum(axis=-1) ** 2
 
 
 @dataclass(frozen=True)
 class UplinkLimits:
-    """The limits of one draw. Methods take β as (K, points): any number of values a user."""
+    """The limits of each draw. Methods take β as (..., K, points): any number of values a user."""
 
     first_hop: Array
-    """γ_k, (K, 1)."""
+    """γ_k, (..., K, 1). Infinite without a relay, whose noise it stands for."""
     ceiling: Array
-    """The largest β_k, which a user could have only with the relay to itself, (K, 1)."""
-    budget: float
-    """Γ, the most power that the second hop delivers to all users together."""
+    """The largest β_k, which a user could have only if it were alone, (..., K, 1)."""
+    budget: Array
+    """Γ, the most power that the second hop delivers to all users together, (..., 1, 1)."""
     root: int
-    """n: the second hop's eigenvalues b obey Σ b^(1/n) ≤ Γ^(1/n)."""
-    streams: int
-    """The largest rank of the second hop."""
+    """n."""
+    streams: Array
+    """R, (..., 1, 1)."""
+    dead: Array
+    """Whether a user has no way to the BS at all, (..., K)."""
 
     @classmethod
     def of(cls, problem: Problem) -> "UplinkLimits":
         scenario, paths = problem.scenario, problem.scaled
-        first = peak_gain(paths.uplink, scenario.ue_antennas, scenario.relay_rx_antennas)[:, None]
-        second = peak_gain(paths.backhaul, scenario.relay_tx_antennas, scenario.bs_antennas)
+        if paths.backhaul is None:
+            ceiling = peak_gain(paths.uplink, scenario.ue_antennas, scenario.bs_antennas)[..., None]
+            first = np.full(ceiling.shape, np.inf)
+            budget = first[..., :1, :]
+            streams = np.full(budget.shape, scenario.bs_antennas)
+        else:
+            receive, transmit = scenario.relay_rx_antennas, scenario.relay_tx_antennas
+            first = peak_gain(paths.uplink, scenario.ue_antennas, receive)[..., None]
+            second = peak_gain(paths.backhaul, transmit, scenario.bs_antennas)[..., None, None]
+            ceiling, budget = (
+                second * (heard / (1 + heard) if problem.limits_output else heard)
+                for heard in (first, first.sum(axis=-2, keepdims=True))
+            )
+            rank = np.count_nonzero(paths.backhaul.gain, axis=-1)
+            streams = np.clip(rank, 1, min(receive, transmit, scenario.bs_antennas))[
+                ..., None, None
+            ]
+        dead = ceiling[..., 0] == 0
+        first, ceiling, budget = (np.maximum(x, _FAINTEST) for x in (first, ceiling, budget))
+        return cls(first, ceiling, budget, 3 if problem.limits_output else 4, streams, dead)
 
-        def delivered(heard: Array) -> Array:
-            return second * (heard / (1 + heard) if problem.limits_output else heard)
-
-        streams = min(
-            scenario.relay_rx_antennas,
-            scenario.relay_tx_antennas,
-            scenario.bs_antennas,
-            int(np.count_nonzero(paths.backhaul.gain)),
-        )
-        root = 3 if problem.limits_output else 4
-        return cls(first, delivered(first), float(delivered(first.sum())), root, streams)
-
-    def time(self, beta: Array) -> Array:
-        """Each user's least time for one bit in one hertz. It falls as β grows."""
-        return 1 / rate(1 / (1 / self.first_hop + 1 / beta))
-
-    def beta_for(self, sinr: float) -> Array:
-        """The β_k, (K, 1), that give every user `sinr`, which must be below every γ_k."""
-        return sinr * self.first_hop / (self.first_hop - sinr)
+    def rate(self, beta: Array) -> Array:
+        """Each user's highest rate in bit/s/Hz. It is concave and increasing in β."""
+        return rate(1 / (1 / self.first_hop + 1 / beta))
 
     def usage(self, beta: Array) -> Array:
-        """The share (3, K, points) that each β takes of each limit. It grows with β.
+        """The share (3, ..., K, points) that each β takes of each limit. It grows with β.
 
         In every design, each limit's shares add up to at most 1 over the users.
         """
         n = self.root
         explained = beta / (1 + beta)
-        # β^(1/n) is convex in the MSE 1/(1+β) only above a knee. Its tangent stands in below.
         tangent = n * (n - 1) ** (1 / n - 1) * explained
         spread = np.where(beta >= n - 1, beta ** (1 / n), tangent)
         return np.stack(
             [beta / self.budget, spread / self.budget ** (1 / n), explained / self.streams]
         )
 
-    def allow(self, beta: Array) -> bool:
-        """Whether the users can have `beta`, (K, 1), all at once as far as the limits know."""
-        return bool((beta <= self.ceiling).all() and (self.usage(beta).sum(axis=1) <= 1).all())
+    def allow(self, beta: Array) -> Array:
+        """Whether the users can have `beta` all at once, as far as we know, (..., points)."""
+        together = (self.usage(beta).sum(axis=-2) <= 1).all(axis=0)
+        return together & (beta <= self.ceiling).all(axis=-2)
+
+    def allow_rates(self, rates: Array) -> Array:
+        """`allow`, for the least β that give `rates` (..., K, points)."""
+        with np.errstate(all="ignore"):
+            sinr = np.expm1(rates * np.log(2))
+            beta = np.where(sinr < self.first_hop, sinr / (1 - sinr / self.first_hop), np.inf)
+            return self.allow(beta)

@@ -1,50 +1,45 @@
-"""The CVXPY problem behind the bound: a price for each limit that the users share.
+"""A price for each limit that the users share, and the bound that any prices prove.
 
-A user's time is not convex in its use of the limits, so the problem is the Lagrange dual, a
-linear program over sampled points i of each user k:
+User k pays cost_k(β_k) and takes usage_j(β_k) of limit j, with Σ_k usage_j ≤ 1. For any prices
+λ ≥ 0, weak duality gives
 
-    maximise Σ_k ν_k - Σ_j λ_j   subject to   ν_k ≤ time_ki + Σ_j λ_j·usage_jki,   λ ≥ 0.
+    Σ_k cost_k  ≥  Σ_k min_β [cost_k(β) + Σ_j λ_j·usage_j(β)] - Σ_j λ_j.
 
-Any prices λ ≥ 0 give a true bound. The solver's accuracy decides only how tight it is.
+The prices come from a linear program over sampled points i of each user:
+
+    maximise Σ_k ν_k - Σ_j λ_j   subject to   ν_k ≤ cost_ki + Σ_j λ_j·usage_jki,   λ ≥ 0.
+
+Its objective value is not used, so an inaccurate solve loosens the bound and cannot make it false.
 """
 
-import threading
-import warnings
-from functools import lru_cache
-
-import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array
-
-# A compiled problem holds its data, so threads must take turns with it.
-_LOCK = threading.Lock()
+from mecopt.certificate.linear import Rows, minimise
 
 
-def best_prices(time: Array, usage: Array) -> Array:
-    """The prices (limits,) for `time` (K, points) and `usage` (limits, K, points), both near 1."""
-    with _LOCK, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        problem = _dual_problem(*usage.shape)
-        problem.param_dict["time"].value = time.ravel()
-        problem.param_dict["usage"].value = usage.reshape(len(usage), -1).T
-        try:
-            problem.solve(solver=cp.CLARABEL, enforce_dpp=True, warm_start=False)
-            prices = problem.var_dict["prices"].value
-        except cp.SolverError:
-            prices = None
+def best_prices(cost: Array, usage: Array) -> Array:
+    """The prices (limits,) for `cost` (K, points) and `usage` (limits, K, points), both near 1.
+
+    They are the multipliers of the program's dual, in which each user mixes its points.
+    """
+    limits, users, _ = usage.shape
+    columns = np.arange(cost.size)
+    whole = Rows(columns.reshape(cost.shape), np.full(cost.shape, -1.0), np.full(users, -1.0))
+    shared = Rows(np.tile(columns, (limits, 1)), usage.reshape(limits, -1), np.ones(limits))
+    found = minimise(cost.ravel(), np.zeros(cost.size), np.full(cost.size, np.inf), [whole, shared])
     # Without prices the bound is still true: it then ignores what the users share.
-    return np.zeros(len(usage)) if prices is None else np.maximum(prices, 0)
+    return np.zeros(limits) if found is None else found.prices[users:]
 
 
-@lru_cache(maxsize=16)
-def _dual_problem(limits: int, users: int, points: int) -> cp.Problem:
-    time = cp.Parameter(users * points, name="time")
-    usage = cp.Parameter((users * points, limits), name="usage")
-    prices = cp.Variable(limits, name="prices", nonneg=True)
-    least_cost = cp.Variable(users)
-    owner = np.repeat(np.arange(users), points)
-    return cp.Problem(
-        cp.Maximize(cp.sum(least_cost) - cp.sum(prices)),
-        [least_cost[owner] <= time + usage @ prices],
-    )
+def least_between(beta: Array, convex: Array, concave: Array) -> Array:
+    """A lower bound (K,) on convex(β) + concave(β) over all of 0 ≤ β ≤ beta[:, -2].
+
+    The three arrays (K, points) sample a rising grid of positive β, and concave(0) = 0. Between two
+    points the concave part lies above its chord, and the convex part above the chord of the next
+    cell, extended backwards. Their sum is linear, and so least at an end of the cell.
+    """
+    width = np.diff(beta, prepend=0)
+    at_left = convex[:, :-1] - np.diff(convex) * (width[:, :-1] / width[:, 1:])
+    at_left[:, 1:] += concave[:, :-2]
+    return np.minimum(at_left.min(axis=-1), convex[:, -2] + concave[:, -2])

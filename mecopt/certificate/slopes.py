@@ -1,96 +1,166 @@
-"""The SINRs of each half of the problem, and their gradients in the design's own variables.
+"""The gradients of the users' times in the design's own variables, for a batch of draws.
 
-The optimiser's costs will not do here. They change variables, so their gradients also vanish at
-some points that are not stationary, such as a beam at full power that should back off.
+The SINRs come from the evaluator: only the chain rule back through them is written here. The
+optimiser's costs will not do. They change variables, so their gradients also vanish at some points
+that are not stationary, such as a beam at full power that should back off.
+
+The gradient of a real f in a complex z is ∂f/∂Re z + j·∂f/∂Im z, so that df = Re(gradientᴴ dz).
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mecopt.arrays import Array, abs2, norm2
-from mecopt.certificate.links import End, Links, Point
+from mecopt.arrays import TINY, Array, abs2, hermitian, norm2
 from mecopt.designs.problem import Problem
+from mecopt.model.channels import Paths, field_response
 from mecopt.model.design import D2D_FAMILIES, UPLINK_FAMILIES, Design
+from mecopt.model.receivers import mmse_combiners, relay_at_limit
+
+Variables = dict[str, Array]
+"""Antenna families, `beams`, `relay` and `turns` (the shares of the time), by name."""
 
 
 @dataclass(frozen=True)
 class Slopes:
-    """The uplink or the D2D links of one design, in normalised units."""
+    """The uplink or the D2D links of a batch of designs, in normalised units."""
 
-    point: Point
-    """The antenna families, `beams`, and in the uplink `relay`, which has norm 1."""
-    sinr: Array
-    gradient: Callable[[Array], Point]
-    """From a function's gradient in the SINRs, (K,), to its gradient in `point`."""
+    variables: Variables
+    """Each matrix of `relay` has norm 1."""
+    gradient: Callable[[Array], Variables]
+    """From weights p (draws, K) to the gradient of Σ p_k·log(time_k)."""
 
 
-def uplink_half(problem: Problem, design: Design) -> Slopes:
-    """The uplink of a `design` whose relay is at its limit and whose combiners are MMSE.
+def with_best_reception(problem: Problem, design: Design) -> Design:
+    """`design` with each relay matrix at its limit and MMSE combiners, also if users take turns."""
+    scenario, matrices = problem.scenario, problem.scaled.matrices(design.positions)
+    beams = _normalised(problem, design.uplink_beamformers)
+    arrived = _in_slots(design, np.matvec(matrices.uplink, beams))
+    if design.relay_matrix is None or matrices.backhaul is None:
+        combiners = mmse_combiners(None, arrived)
+    else:
+        relay = relay_at_limit(_relays(design.relay_matrix), arrived, problem.limits_output)
+        combiners = mmse_combiners(matrices.backhaul[:, None] @ relay, arrived)
+        relay = relay * np.sqrt(scenario.relay_budget_w / scenario.noise_w)
+        design = replace(design, relay_matrix=relay.reshape(design.relay_matrix.shape))
+    combiners = combiners / np.sqrt(norm2(combiners) + TINY)[..., None]
+    return replace(design, combiners=combiners.reshape(design.combiners.shape))
+
+
+def uplink_slopes(problem: Problem, design: Design, sinr: Array) -> Slopes:
+    """The uplink of a design that came from `with_best_reception`, and has these SINRs.
 
     The relay stays at its limit as the point moves. The combiners need not follow: they are
     optimal, so to first order moving them changes nothing.
     """
-    first, second, combiners = problem.scaled.uplink, problem.scaled.backhaul, design.combiners
-    relay = design.relay_matrix / np.linalg.norm(design.relay_matrix)
-    beams = design.uplink_beamformers / np.sqrt(problem.scenario.ue_power_w)
-    point = {f: design.positions[f] for f in UPLINK_FAMILIES} | {"beams": beams, "relay": relay}
-    access = Links(
-        first.gain, End("ue_uplink", first.departure), End("relay_rx", first.arrival, -3)
+    paths, positions = problem.scaled, design.positions
+    matrices, beams = paths.matrices(positions), _normalised(problem, design.uplink_beamformers)
+    variables = {f: positions[f] for f in UPLINK_FAMILIES if f in problem.scenario.families}
+    variables["beams"] = beams
+    arrived = _in_slots(design, np.matvec(matrices.uplink, beams))
+    combiners = _in_slots(design, design.combiners)
+    through, receiver = combiners.conj(), problem.scenario.uplink_receiver
+    if design.relay_matrix is not None and matrices.backhaul is not None:
+        relay, backhaul = _relays(design.relay_matrix), matrices.backhaul[:, None]
+        relay = variables["relay"] = relay_at_limit(relay, arrived, limits_output=False)
+        forwarded = arrived @ relay.mT * problem.limits_output
+        through = through @ backhaul @ relay
+    heard = through @ arrived.mT
+
+    def gradient(weights: Array) -> Variables:
+        in_slots = _in_slots(design, weights), _in_slots(design, sinr)
+        by_power, by_noise = _by_powers(*in_slots, abs2(heard))
+        by_heard = 2 * by_power * heard
+        by_arrived = by_heard.mT @ through.conj()
+        found: Variables = {}
+        if paths.backhaul is not None:
+            # Scaling the relay down to its limit is the same as scaling the BS's noise up, by
+            # ‖F‖² + ‖forwarded‖².
+            by_scale = 2 * np.vecdot(by_noise, norm2(combiners))[..., None, None]
+            by_through = by_heard @ arrived.conj() + 2 * by_noise[..., None] * through
+            by_relayed = combiners.mT @ by_through
+            by_arrived += by_scale * forwarded @ relay.conj()
+            found["relay"] = hermitian(backhaul) @ by_relayed
+            found["relay"] += by_scale * (relay + forwarded.mT @ arrived.conj())
+            by_backhaul = (by_relayed @ hermitian(relay)).sum(axis=1)
+            ends = positions["relay_tx"], positions["bs"]
+            found["relay_tx"], found["bs"] = _by_ends(paths.backhaul, *ends, by_backhaul)
+        by_arrived = by_arrived.reshape(*sinr.shape, -1)
+        found["beams"] = np.matvec(hermitian(matrices.uplink), by_arrived)
+        by_channel = by_arrived[..., None] * beams.conj()[..., None, :]
+        ends = positions["ue_uplink"], positions[receiver][:, None]
+        found["ue_uplink"], by_receiver = _by_ends(paths.uplink, *ends, by_channel)
+        return found | {receiver: by_receiver.sum(axis=1)}
+
+    return _taking_turns(Slopes(variables, gradient), design.uplink_shares)
+
+
+def d2d_slopes(problem: Problem, design: Design, sinr: Array) -> Slopes:
+    """The D2D links of a design that has these SINRs."""
+    paths, beams = problem.scaled.d2d, _normalised(problem, design.d2d_beamformers)
+    ends = design.positions.d2d_tx[:, None], design.positions.d2d_rx[:, :, None]
+    channels = paths.matrix(*ends)
+    arrived = np.matvec(channels, beams[:, None])
+    interfering = 1 if design.d2d_shares is None else np.eye(sinr.shape[-1])
+
+    def gradient(weights: Array) -> Variables:
+        by_power = _by_powers(weights, sinr, norm2(arrived))[0] * interfering
+        by_arrived = 2 * by_power[..., None] * arrived
+        by_channel = by_arrived[..., None] * beams.conj()[:, None, :, None, :]
+        by_transmitter, by_receiver = _by_ends(paths, *ends, by_channel)
+        return {
+            "d2d_tx": by_transmitter.sum(axis=1),
+            "d2d_rx": by_receiver.sum(axis=2),
+            "beams": np.matvec(hermitian(channels), by_arrived).sum(axis=1),
+        }
+
+    variables = {f: design.positions[f] for f in D2D_FAMILIES} | {"beams": beams}
+    return _taking_turns(Slopes(variables, gradient), design.d2d_shares)
+
+
+def _taking_turns(slopes: Slopes, shares: Array | None) -> Slopes:
+    """Add the shares of the time to the variables. A user's time is inverse to its share."""
+    if shares is None:
+        return slopes
+    return Slopes(
+        slopes.variables | {"turns": shares},
+        lambda weights: slopes.gradient(weights) | {"turns": -weights / np.maximum(shares, TINY)},
     )
-    backhaul = Links(second.gain, End("relay_tx", second.departure), End("bs", second.arrival))
-    arrived, back_to_beams = access.send(point, beams[..., None])
-    relayed, back_to_relay = backhaul.send(point, relay)
-
-    at_relay = arrived[..., 0]
-    forwarded = at_relay @ relay.T * problem.limits_output
-    # Scaling the relay down to its limit is the same as scaling the BS's noise up.
-    bs_noise = 1 + norm2(forwarded).sum()
-    through = combiners.conj() @ relayed
-    heard = through @ at_relay.T
-    sinr, back_to_powers = _ratio(abs2(heard), norm2(through) + bs_noise * norm2(combiners))
-
-    def gradient(by_sinr: Array) -> Point:
-        by_power, by_noise = back_to_powers(by_sinr)
-        by_heard, by_bs_noise = 2 * by_power * heard, 2 * by_noise @ norm2(combiners)
-        by_through = by_heard @ at_relay.conj() + 2 * by_noise[:, None] * through
-        by_at_relay = by_heard.T @ through.conj() + by_bs_noise * forwarded @ relay.conj()
-        found: Point = {}
-        found["beams"] = back_to_beams(by_at_relay[..., None], found)[..., 0]
-        found["relay"] = back_to_relay(combiners.T @ by_through, found)
-        found["relay"] += by_bs_noise * (relay + forwarded.T @ at_relay.conj())
-        return found
-
-    return Slopes(point, sinr, gradient)
 
 
-def d2d_half(problem: Problem, design: Design) -> Slopes:
-    """The D2D links of `design`."""
-    paths = problem.scaled.d2d
-    beams = design.d2d_beamformers / np.sqrt(problem.scenario.ue_power_w)
-    point = {f: design.positions[f] for f in D2D_FAMILIES} | {"beams": beams}
-    links = Links(paths.gain, End("d2d_tx", paths.departure, -4), End("d2d_rx", paths.arrival, -3))
-    arrived, back_to_beams = links.send(point, beams[None, :, :, None])
-    sinr, back_to_powers = _ratio(norm2(arrived[..., 0]), np.ones(len(beams)))
-
-    def gradient(by_sinr: Array) -> Point:
-        by_arrived = 2 * back_to_powers(by_sinr)[0][..., None, None] * arrived
-        found: Point = {}
-        found["beams"] = back_to_beams(by_arrived, found)[..., 0].sum(axis=0)
-        return found
-
-    return Slopes(point, sinr, gradient)
+def _by_powers(weights: Array, sinr: Array, power: Array) -> tuple[Array, Array]:
+    """The gradient of Σ p_k·log(time_k) in `power[k, j]`, of sender j at k, and in k's noise."""
+    wanted = power.diagonal(axis1=-2, axis2=-1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        by_log_sinr = -weights * sinr / (1 + sinr) / np.log1p(sinr)
+        by_wanted = np.where(sinr > 0, by_log_sinr / wanted, 0)
+    by_unwanted = -by_wanted * sinr
+    own = np.eye(sinr.shape[-1], dtype=bool)
+    return np.where(own, by_wanted[..., None], by_unwanted[..., None]), by_unwanted
 
 
-def _ratio(power: Array, noise: Array) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
-    """The SINRs for `power[k, j]` of sender j at receiver k, and the chain rule to both inputs."""
-    others = 1 - np.eye(len(power))
-    unwanted = noise + np.vecdot(power, others)
-    sinr = power.diagonal() / unwanted
+def _by_ends(
+    paths: Paths, transmit: Array, receive: Array, by_channel: Array
+) -> tuple[Array, Array]:
+    """From the gradient in `paths.matrix(transmit, receive)` to those in its two arguments."""
+    leaving = paths.gain[..., None] * field_response(paths.departure, transmit)
+    arriving = field_response(paths.arrival, receive)
+    at_transmit = leaving * (arriving @ by_channel.conj())
+    at_receive = arriving * (leaving @ hermitian(by_channel))
+    turn = -2 * np.pi
+    return turn * at_transmit.imag.mT @ paths.departure, turn * at_receive.imag.mT @ paths.arrival
 
-    def back(by_sinr: Array) -> tuple[Array, Array]:
-        by_unwanted = -by_sinr * sinr / unwanted
-        return np.diag(by_sinr / unwanted) + by_unwanted[:, None] * others, by_unwanted
 
-    return sinr, back
+def _normalised(problem: Problem, beamformers: Array) -> Array:
+    return beamformers.astype(complex) / problem.scenario.beam_limits
+
+
+def _in_slots(design: Design, per_user: Array) -> Array:
+    """From (draws, K, ...) to (draws, slots, users in a slot, ...): one slot, or one a user."""
+    return np.expand_dims(per_user, 1 if design.uplink_shares is None else 2)
+
+
+def _relays(matrices: Array) -> Array:
+    """The relay matrix of each slot, (draws, slots, N_t, N_r)."""
+    return matrices.reshape(len(matrices), -1, *matrices.shape[-2:]).astype(complex)

@@ -1,84 +1,117 @@
-"""The best small step of one half of the problem, to first order: a linear program.
+"""The best small step of some variables, to first order: a linear program for each draw.
 
-    minimise t   subject to   log(time_i / longest time) + ∇log(time_i)·δ ≤ t,
+    minimise t   subject to   slopes_i·δ - leads_i ≤ t,
 
-the linearised region, spacing and power limits, and a box of size `STEP` on δ. There is one time
-for each user under `aggregate = "max"`, and otherwise only their sum.
+the linearised region, spacing, travel and power limits, and a box of size `STEP` on δ. Each i is
+the logarithm of a time that might become the longest, and its lead says how far it is from that.
 """
 
-from collections.abc import Collection
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, sparse
 
 from mecopt.arrays import Array, index_pairs, norm2
-from mecopt.certificate.slopes import Slopes
+from mecopt.certificate.linear import Rows, minimise
+from mecopt.designs.problem import Problem
 from mecopt.model.design import FAMILIES
-from mecopt.model.scenario import Scenario
 
 STEP = 0.01
-"""In wavelengths for an antenna coordinate, and as a share of the full norm for weights."""
+"""In wavelengths for an antenna coordinate, and as a share of the full size for the rest."""
 
 
-def best_step_factor(scenario: Scenario, half: Slopes, fixed_arrays: Collection[str]) -> float:
-    """The factor by which the best step would multiply the half's time; NaN if unknown."""
-    names = [name for name in half.point if name not in fixed_arrays]
-    boxes, rows, slacks = zip(*(_limits(scenario, n, half.point[n]) for n in names), strict=True)
+@dataclass(frozen=True)
+class Room:
+    """Where the n real numbers of one variable may go. δ counts in steps."""
 
-    times = 1 / np.log1p(half.sinr)
-    by_sinr = -times / (1 + half.sinr)  # of each log time
-    if scenario.aggregate == "sum":
-        weights, leads = [by_sinr * (times / times.sum())], np.zeros(1)
-    else:
-        weights, leads = list(np.diag(by_sinr)), np.log(times.max() / times)
-    gradients = map(half.gradient, weights)
-    slopes = np.array([np.concatenate([_real(g[n]).ravel() for n in names]) for g in gradients])
-
-    # δ counts in steps, and t in steps times the steepest slope, so that no number is large.
-    unit = max(1, np.abs(slopes).max())
-    matrix = sparse.block_array(
-        [[slopes / unit, -np.ones((len(leads), 1))], [sparse.block_diag(rows), None]]
-    )
-    answer = optimize.linprog(
-        c=np.append(np.zeros(slopes.shape[1]), 1),
-        A_ub=matrix,
-        b_ub=np.concatenate([leads / unit, *slacks]).clip(min=0) / STEP,
-        bounds=np.vstack([*boxes, [-np.inf, np.inf]]),
-    )
-    return float(np.exp(STEP * unit * min(answer.fun, 0))) if answer.success else np.nan
+    low: Array
+    """(draws, n)"""
+    high: Array
+    limits: tuple[Rows, ...] = ()
+    """Their values and limits have the draws as a first axis."""
 
 
-def _limits(scenario: Scenario, name: str, value: Array) -> tuple[Array, sparse.coo_array, Array]:
-    """A variable's box (n, 2) in steps, and its constraints as rows·δ ≤ slacks."""
-    flat = _real(value)
+def best_step_factor(slopes: Array, leads: Array, rooms: Sequence[Room]) -> Array:
+    """The factor (draws,) by which the best step would multiply the longest time; NaN if unknown.
+
+    `slopes` is (draws, times, n), over the numbers of all `rooms`, and `leads` is (draws, times).
+    """
+    draws, _, size = slopes.shape
+    free = np.full((draws, 1), np.inf)
+    low = np.hstack([*(room.low for room in rooms), -free])
+    high = np.hstack([*(room.high for room in rooms), free])
+
+    # t counts in steps times the steepest slope, so that no number is large.
+    unit = np.maximum(1, np.abs(slopes).max(axis=(1, 2)))[:, None]
+    values = np.concatenate([slopes / unit[..., None], -np.ones((*leads.shape, 1))], axis=-1)
+    columns = np.broadcast_to(np.arange(size + 1), values.shape[1:])
+    groups = [(Rows(columns, values, leads / unit / STEP), leads < np.inf)]
+    first = 0
+    for room in rooms:
+        for columns, values, limits in room.limits:
+            within_reach = limits < np.abs(values).sum(axis=-1) * np.abs(room.low).max(initial=1)
+            groups.append((Rows(first + columns, values, limits.clip(min=0)), within_reach))
+        first += room.low.shape[1]
+
+    least, cost = np.zeros(draws), np.eye(1, size + 1, size)[0]
+    for i in np.flatnonzero(slopes.any(axis=(1, 2))):
+        rows = [Rows(c[kept[i]], v[i, kept[i]], s[i, kept[i]]) for (c, v, s), kept in groups]
+        found = minimise(cost, low[i], high[i], rows)
+        least[i] = np.nan if found is None else min(found.cost, 0)
+    return np.exp(STEP * unit[:, 0] * least)
+
+
+def room_of(problem: Problem, name: str, value: Array) -> Room:
+    """The room of the variable `name` of `slopes.py`, whose numbers are ordered as by `flat`."""
     if name in FAMILIES:
-        half = scenario.region_wavelengths / 2
-        room = (np.stack([half + flat.ravel(), half - flat.ravel()], axis=-1) / STEP).clip(0, 1)
-        return room * [-1, 1], *_spacing(scenario.min_spacing_wavelengths, value)
-    entries = flat.size if name == "relay" else flat.shape[-1]
-    box = np.tile([-1, 1], (flat.size, 1)) / np.sqrt(entries)
+        return _antennas(problem, name, value)
+    if name == "turns":
+        return sharing_one(value, -value, value)
+    entries = 2 * value.shape[-1] * (value.shape[-2] if name == "relay" else 1)
+    numbers = flat(value)
+    box = np.full(numbers.shape, 1 / np.sqrt(entries))
     if name == "relay":
-        return box, sparse.coo_array((0, flat.size)), np.zeros(0)
-    return box, sparse.block_diag(list(2 * flat[:, None, :])), 1 - norm2(value)
+        return Room(-box, box)
+    columns = np.arange(numbers.shape[1]).reshape(-1, entries)
+    return Room(-box, box, (Rows(columns, 2 * numbers[:, columns], (1 - norm2(value)) / STEP),))
 
 
-def _spacing(least: float, positions: Array) -> tuple[sparse.coo_array, Array]:
-    """One row for each two antennas that a step could bring too close."""
-    arrays = positions.reshape(-1, *positions.shape[-2:])
-    count = arrays.shape[1]
-    first, second = index_pairs(count if least > 0 else 0)
-    offsets = arrays[:, first] - arrays[:, second]
-    distance = np.sqrt(norm2(offsets))
-    copy, pair = near = np.nonzero(distance < least + 3 * STEP)
-    apart = offsets[near] / distance[near][:, None]
-    antennas = count * copy[:, None] + np.stack([first[pair], second[pair]], axis=-1)
-    columns = 2 * antennas[..., None] + np.arange(2)
-    entries = np.hstack([-apart, apart]).ravel()
-    places = np.repeat(np.arange(len(pair)), 4), columns.ravel()
-    rows = sparse.coo_array((entries, places), shape=(len(pair), positions.size))
-    return rows, distance[near] - least
+def sharing_one(shares: Array, low: Array, high: Array, unit: Array | float = 1.0) -> Room:
+    """The room of shares (draws, K) that add up to at most 1, and change by `unit` times δ."""
+    left = (1 - shares.sum(axis=-1, keepdims=True)) / STEP
+    values = np.broadcast_to(unit, shares.shape)[:, None]
+    return Room(low, high, (Rows(np.arange(shares.shape[1])[None], values, left),))
 
 
-def _real(value: Array) -> Array:
-    """Real numbers as they are, and complex ones as (re, im) side by side on the last axis."""
-    return np.concatenate([value.real, value.imag], axis=-1) if np.iscomplexobj(value) else value
+def flat(value: Array) -> Array:
+    """Each draw's real numbers in a row. A complex number gives two, side by side."""
+    return np.ascontiguousarray(value).reshape(len(value), -1).view(float)
+
+
+def _antennas(problem: Problem, family: str, positions: Array) -> Room:
+    scenario, draws = problem.scenario, len(positions)
+    half, count = scenario.half_region(family), positions.shape[-2]
+    below, above = half + positions, half - positions
+    arrays = positions.reshape(draws, -1, count, 2)
+    columns = np.arange(positions[0].size).reshape(arrays.shape[1:])
+    limits = []
+    if (spacing := scenario.min_spacing_wavelengths) > 0 and count > 1:
+        first, second = index_pairs(count)
+        apart, distance = _bearing(
+            (arrays[:, :, first] - arrays[:, :, second]).reshape(draws, -1, 2)
+        )
+        both = np.concatenate([columns[:, first], columns[:, second]], axis=-1).reshape(-1, 4)
+        limits.append(Rows(both, np.dstack([-apart, apart]), (distance - spacing) / STEP))
+    if (reach := scenario.max_move_wavelengths) is not None:
+        moved = positions - problem.parked[family]
+        # The tangent alone would let an antenna slide out of a disc that is smaller than a step.
+        below, above = np.minimum(below, reach + moved), np.minimum(above, reach - moved)
+        outwards, distance = _bearing(moved.reshape(draws, -1, 2))
+        limits.append(Rows(columns.reshape(-1, 2), outwards, (reach - distance) / STEP))
+    return Room(-flat(below / STEP).clip(0, 1), flat(above / STEP).clip(0, 1), tuple(limits))
+
+
+def _bearing(offsets: Array) -> tuple[Array, Array]:
+    """The unit vector and the length of each offset (..., 2)."""
+    length = np.sqrt(norm2(offsets))
+    return offsets / np.where(length > 0, length, 1)[..., None], length

@@ -1,0 +1,54 @@
+"""Small linear programs, passed straight to HiGHS.
+
+Every row of a sweep needs three of them, and CVXPY or SciPy would take several times as long to
+pass one on as HiGHS takes to solve it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from mecopt.arrays import Array
+
+_PRIMAL_SIMPLEX = 4
+
+
+class Rows(NamedTuple):
+    """The constraints Σ_j values[i, j]·x[columns[i, j]] ≤ limits[i]."""
+
+    columns: Array
+    values: Array
+    limits: Array
+
+
+class Solution(NamedTuple):
+    cost: float
+    prices: Array
+    """The multiplier of each row, which is never negative."""
+
+
+def minimise(cost: Array, low: Array, high: Array, rows: Sequence[Rows]) -> Solution | None:
+    """The least cost·x over low ≤ x ≤ high and `rows`. None if the solver finds none."""
+    columns = np.concatenate([group.columns.ravel() for group in rows])
+    values = np.concatenate([group.values.ravel() for group in rows])
+    limits = np.concatenate([group.limits for group in rows])
+    if not (np.isfinite(cost).all() and np.isfinite(values).all() and np.isfinite(limits).all()):
+        return None
+    widths = np.repeat([g.values.shape[1] for g in rows], [len(g.values) for g in rows])
+
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("presolve", "off")
+    solver.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+    solver.addVars(len(cost), low, high)
+    solver.changeColsCost(len(cost), np.arange(len(cost)), cost)
+    starts, unlimited = widths.cumsum() - widths, np.full(len(limits), -np.inf)
+    added = solver.addRows(len(limits), unlimited, limits, len(values), starts, columns, values)
+    solver.run()
+    solved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    if added == highspy.HighsStatus.kError or not solved:
+        return None
+    prices = -np.array(solver.getSolution().row_dual)
+    return Solution(solver.getObjectiveValue(), prices.clip(min=0))
