@@ -19,7 +19,9 @@ COMMANDS = (
     "explain",
     "example",
     "sweep",
+    "import",
 )
+_MODULES = {"import": "importing"}  # no module can be named for a keyword
 
 
 class _Commands(click.Group):
@@ -29,7 +31,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return importlib.import_module(f"{__name__}.{cmd_name}").command
+        return importlib.import_module(f"{__name__}.{_MODULES.get(cmd_name, cmd_name)}").command
 
     def invoke(self, ctx: click.Context) -> Any:
         with reporting():
@@ -39,4 +41,4 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="mecopt")
 def main() -> None:
-    """Minimise the latency of relay-aided D2D edge computing with movable antennas."""
+    """Minimise the latency of edge computing with movable antennas."""

@@ -13,6 +13,8 @@ def check_size(scenario: Scenario, uplink_paths: int, backhaul_paths: int, d2d_p
     """Raise `InputError` if the solver's arrays would not fit. Counts are of the longest link."""
     k, ue, bs = scenario.pairs, scenario.ue_antennas, scenario.bs_antennas
     rx, tx = scenario.relay_rx_antennas, scenario.relay_tx_antennas
+    if not scenario.relay:
+        rx, tx, bs, backhaul_paths = bs, 0, 0, 0
     entries = {
         "pairs, ue_antennas or d2d_paths": k * k * d2d_paths * ue,
         "pairs, ue_antennas, relay_rx_antennas or uplink_paths": k * uplink_paths * (ue + rx),

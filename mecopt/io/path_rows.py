@@ -1,27 +1,32 @@
 """From the cells of a path table to its numbers: find the header, then read row by row."""
 
-import difflib
 import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mecopt.arrays import Array
 from mecopt.errors import InputError
-from mecopt.io.cells import Numbers, cell_text, column_name
-from mecopt.io.sheets import Row, find_sheet
+from mecopt.io.cells import Numbers, cell_text
+from mecopt.io.path_names import (
+    COLUMNS,
+    Column,
+    choose_columns,
+    is_any_header,
+    is_our_header,
+    listing,
+)
+from mecopt.io.sheets import Row, Sheet, find_sheet
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LINKS = ("uplink", "backhaul", "d2d")
-ANGLES = ("aod_zenith", "aod_azimuth", "aoa_zenith", "aoa_azimuth")
-COLUMNS = ("link", "tx", "rx", "gain_re", "gain_im", *(f"{angle}_rad" for angle in ANGLES))
 
-_KNOWN = {*COLUMNS, "gain_db", "phase_rad", "phase_deg", *(f"{angle}_deg" for angle in ANGLES)}
-_ALIASES = {"gain_phase_rad": "phase_rad", "gain_phase_deg": "phase_deg"}
-# A title may mention a column or two, but no title has this many in cells of their own.
-_HEADER_NAMES = 3
+_COMMENT = re.compile(r"%|#(?!N/A$|REF!$)")
 
 
 @dataclass(frozen=True)
@@ -32,64 +37,86 @@ class PathRows:
     """Where the path stands in the file."""
     link: Array
     """Indices into `LINKS`."""
-    columns: dict[str, Array]
+    values: dict[str, Array]
+    """By `Column.key`. Only `gain` can be complex, and only if it is written so."""
+    columns: dict[str, Column]
+    header: list[str]
+    delay_fault: str | None
+    """Why the column of delays was left out. It matters only to those who need delays."""
 
+    def of(self, quantity: str) -> list[Column]:
+        """The columns that hold `quantity`, in whichever unit."""
+        return [column for column in self.columns.values() if column.quantity == quantity]
 
-def parse_rows(source: Any) -> PathRows:
-    """Read the path table in a file's bytes or a data frame."""
-    sheet = find_sheet(source, lambda n: len(_KNOWN.intersection(n)) >= _HEADER_NAMES, "path table")
-    if sheet is None:
-        raise InputError(f"has no header row: start the table with {','.join(COLUMNS)}")
-    return _read_body([_ALIASES.get(n, n) for n in map(column_name, sheet.header)], sheet.rows)
-
-
-def _places(header: list[str]) -> dict[str, int]:
-    """Where each column that we use stands."""
-    places = {name: place for place, name in enumerate(header) if name in _KNOWN}
-    for name in places:
-        if header.count(name) > 1:
-            raise InputError(f"column '{name}' comes twice: keep only one")
-    cartesian = {"gain_re", "gain_im"} <= places.keys()
-    polar = "gain_db" in places and bool({"phase_rad", "phase_deg"} & places.keys())
-    needs = [("link",), ("tx",), ("rx",), *((f"{a}_rad", f"{a}_deg") for a in ANGLES)]
-    if "gain_db" in places and not cartesian:
-        needs.append(("phase_rad", "phase_deg"))
-    else:
-        needs += [("gain_re",), ("gain_im",)]
-    for choices in needs:
-        if not places.keys() & set(choices):
-            others = [name for name in header if name and name not in _KNOWN]
-            nearest = difflib.get_close_matches(choices[0], others, n=1)
-            advice = f"rename '{nearest[0]}' if that is the one" if nearest else "add it"
-            raise InputError(f"has no column {' or '.join(map(repr, choices))}: {advice}")
-    idle = () if polar else ("gain_db", "phase_rad", "phase_deg")
-    return {name: place for name, place in places.items() if name not in idle}
-
-
-def _read_body(header: list[str], rows: Iterator[Row]) -> PathRows:
-    places = _places(header)
-    link_place = places.pop("link")
-    numbers, values = Numbers(), array("d")
-    for row, cells in rows:
-        link = cell_text(cells[link_place]).lower() if link_place < len(cells) else ""
-        if link not in LINKS:
-            if re.match("#(?!N/A$|REF!$)", next(filter(None, map(cell_text, cells)))):
-                continue
+    def refuse_first(self, bad: Array, key: str, reason: str) -> None:
+        """Raise `InputError` for the first row in which `bad` holds."""
+        if bad.any():
+            first, name = bad.argmax(), self.columns[key].name
             raise InputError(
-                f"row {row}, column 'link': {link!r:.40} is not one of {', '.join(LINKS)}. "
-                "Correct it, or delete the row if it is no path"
+                f"row {self.row[first]}, column '{name}': {self.values[key][first]:g} {reason}"
             )
-        if any(cell_text(cell) for cell in cells[len(header) :]):
+
+    def ambiguous(self, column: Column, reason: str) -> InputError:
+        return InputError(f"column '{column.name}' is ambiguous: {reason}. {listing(self.header)}")
+
+
+def parse_rows(source: "bytes | pd.DataFrame") -> PathRows:
+    """Read the path table in a file's bytes or in a data frame."""
+    for is_header in (is_our_header, is_any_header):
+        if sheet := find_sheet(source, is_header, "path table"):
+            return _read_body(sheet)
+    raise InputError(f"has no header row: name the columns {','.join(COLUMNS)}")
+
+
+def _read_body(sheet: Sheet) -> PathRows:
+    columns = choose_columns(sheet.header)
+    link_place = columns.pop("link").place
+    values = {key: array("d") for key in columns}
+    numbers, delays, delay_fault = Numbers(), Numbers(), None
+    places, imaginary, is_complex = array("q"), array("d"), False
+    for row, cells in _path_rows(sheet, link_place):
+        places.extend((row, LINKS.index(cell_text(cells[link_place]).lower())))
+        for key, column in columns.items():
+            cell = cells[column.place] if column.place < len(cells) else None
+            if key == "gain":
+                gain = numbers.read_complex(cell, row, column.name)
+                is_complex |= not {"i", "j"}.isdisjoint(cell_text(cell).lower())
+                values[key].append(gain.real)
+                imaginary.append(gain.imag)
+            elif column.quantity != "delay":
+                values[key].append(numbers.read(cell, row, column.name))
+            elif delay_fault is None:
+                try:
+                    values[key].append(delays.read(cell, row, column.name))
+                except InputError as error:
+                    delay_fault = str(error)
+    if not places:
+        raise InputError("has a header but no paths: add one row for each path")
+    columns = {k: c for k, c in columns.items() if c.quantity != "delay" or not delay_fault}
+    arrays: dict[str, Array] = {key: np.array(values[key]) for key in columns}
+    if is_complex:
+        arrays["gain"] = arrays["gain"] + 1j * np.array(imaginary)
+    row_numbers, links = np.reshape(places, (-1, 2)).T
+    return PathRows(row_numbers, links, arrays, columns, sheet.header, delay_fault)
+
+
+def _path_rows(sheet: Sheet, link_place: int) -> Iterator[Row]:
+    """The rows that are no comments, once it is sure that each is a path."""
+    width = len(sheet.header)
+    for row, cells in sheet.rows:
+        link, after = (*(cell_text(c).lower() for c in cells[link_place:][:2]), "", "")[:2]
+        if link not in LINKS:
+            if _COMMENT.match(next(filter(None, map(cell_text, cells)))):
+                continue
+            if not (after in LINKS and len(cells) == width + 1 and cell_text(cells[0]).isdigit()):
+                raise InputError(
+                    f"row {row}, column 'link': {link!r:.40} is not one of {', '.join(LINKS)}. "
+                    "Correct it, or delete the row if it is no path"
+                )
+            cells = cells[1:]  # R and pandas print a row's number under no name
+        if any(cell_text(cell) for cell in cells[width:]):
             raise InputError(
-                f"row {row} has {len(cells)} cells, but the header has {len(header)}: name every "
+                f"row {row} has {len(cells)} cells, but the header has {width}: name every "
                 "column, and if the numbers have decimal commas, separate cells with semicolons"
             )
-        values.extend((row, LINKS.index(link)))
-        for name, place in places.items():
-            values.append(numbers.read(cells[place] if place < len(cells) else None, row, name))
-    if not values:
-        raise InputError("has a header but no paths: add one row for each path")
-    row_numbers, links, *columns = np.frombuffer(values).reshape(-1, 2 + len(places)).T
-    return PathRows(
-        row_numbers.astype(int), links.astype(int), dict(zip(places, columns, strict=True))
-    )
+        yield row, cells
