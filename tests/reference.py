@@ -15,6 +15,8 @@ MULTI_PAIR_CASES = (
     "street_canyon",
 )
 ALL_CASES = (*MULTI_PAIR_CASES, "one_pair_exact")
+HARD_CASES = ("line_of_sight", "line_of_sight_max", "d2d_limited")
+GENERAL_CASES = ("direct", "mixed_users")
 
 
 def load_case(name):

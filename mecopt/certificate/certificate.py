@@ -52,5 +52,5 @@ def _batched(
     given = score(scenario, channels, design)
     if not channels.batch_shape:
         design = replace(design, offload_ratio=np.asarray(design.offload_ratio))
-        channels, design, given = (take(x, None) for x in (channels, design, given))
+        channels, design, given = take(channels, None), take(design, None), take(given, None)
     return Problem.of(scenario, channels, design.parked_positions), design, given

@@ -42,7 +42,7 @@ def residuals(problem: Problem, design: Design, given: Evaluation) -> Residuals:
         if scenario.offloading == "shared":
             usable &= np.isfinite(best.user_times.uplink_s + best.user_times.d2d_s).all(axis=-1)
         if not usable.all():
-            problem, design, best = (take(x, usable) for x in (problem, design, best))
+            problem, design, best = take(problem, usable), take(design, usable), take(best, usable)
         if usable.any():
             uplink = _Free.of(problem, design, uplink_slopes(problem, design, best.uplink_sinr))
             d2d = _Free.of(problem, design, d2d_slopes(problem, design, best.d2d_sinr))

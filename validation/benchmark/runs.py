@@ -6,7 +6,7 @@ from typing import Any
 
 import mecopt
 from mecopt.arrays import take
-from mecopt.certificate.stationarity import stationarity
+from mecopt.certificate import certify
 from mecopt.designs.problem import Problem
 from mecopt.methods import find_method
 from mecopt.model.design import Design
@@ -77,7 +77,7 @@ def solved(result: mecopt.Result) -> Row:
 def _judged(problem: Problem, design: Design) -> Row:
     return {
         "latency_s": _latency(score(problem.scenario, problem.channels, design)),
-        "stationarity": stationarity(problem.scenario, problem.channels, design),
+        "stationarity": certify(problem.scenario, problem.channels, design).stationarity,
     }
 
 
