@@ -5,13 +5,13 @@ random one, nor a few rows that were typed.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from mecopt.arrays import Array
 from mecopt.errors import warn
-from mecopt.io.path_names import ENDS
+from mecopt.io.path_names import ENDS, Column
 from mecopt.io.path_rows import PathRows
 from mecopt.io.path_units import FULL_TURN, QUARTER_TURN
 
@@ -23,92 +23,96 @@ _GROUPS = ([0, 1], [0], [1])  # a slip is at both ends of the paths, or at one
 def warn_of_slips(rows: PathRows, gain: Array, zeniths: Array, azimuths: Array) -> None:
     """Warn with the column, the likely cause and the cure. Angles are (2, paths), in radians."""
     live = gain != 0  # an unused slot may hold anything
-    slips = list(_radians_as_degrees(rows, live))
-    if not any("zenith" in slip for slip in slips):
-        slips += _misplaced_zeniths(rows, zeniths[:, live], azimuths[:, live])
-    for slip in (*slips, *_wrong_sign(rows, gain[live])):
+    azimuth, phase = (_in_radians(rows, live, angle) for angle in ("azimuth", "phase"))
+    # Small zeniths of both signs are rather elevations, unless the azimuths are radians too.
+    zenith = [k for k in _in_radians(rows, live, "zenith") if azimuth or rows.values[k].min() >= 0]
+    if keys := zenith + azimuth + phase:
+        warn(
+            f"the angles in {_listed(rows.columns[key] for key in keys)} look like radians, since "
+            "none is beyond 6.3, but are named as degrees: if so, end each name with _rad"
+        )
+    if not zenith and (slip := _misplaced_zeniths(rows, zeniths[:, live], azimuths[:, live])):
         warn(slip)
+    if np.abs(gain[live]).min() > 10:  # gains that were scaled to about 1 stay quiet
+        for key, other in (("gain_db", "path_loss_db"), ("path_loss_db", "gain_db")):
+            if key in rows.columns:
+                warn(
+                    f"by column '{rows.columns[key].name}' every path amplifies by over 20 dB, so "
+                    f"its sign looks wrong: if so, name it {other}"
+                )
 
 
-def _radians_as_degrees(rows: PathRows, live: Array) -> Iterator[str]:
-    found = []
-    for angle in ("zenith", "azimuth", "phase"):
-        keys = [f"{end}_{angle}_deg" for end in ENDS] if angle != "phase" else ["phase_deg"]
-        values = {key: rows.values[key][live] for key in keys if key in rows.values}
-        small = [key for key, v in values.items() if v.any() and np.abs(v).max() <= FULL_TURN]
-        others = [v for key, v in values.items() if key not in small]
-        if angle == "zenith":
-            # Negative ones are rather elevations, and those near 0 face those near 180.
-            small = [key for key in small if 0 <= values[key].min() <= values[key].max() < 3.16]
-        elif sum(np.count_nonzero(values[key] % 1) for key in small) < 3:
-            continue  # a few small or whole numbers may well be degrees
-        if not any(np.median(np.abs(v % 360 - 180)) < 10 for v in others):
-            found += [rows.columns[key].name for key in small]
-    if found:
-        yield (
-            f"the angles in {_listed(found)} look like radians, since none is beyond 2π, but are "
-            "named as degrees: if they are radians, end each name with _rad"
-        )
+def _in_radians(rows: PathRows, live: Array, angle: str) -> list[str]:
+    """The keys of this angle's columns in degrees whose numbers look like radians."""
+    keys = ["phase_deg"] if angle == "phase" else [f"{end}_{angle}_deg" for end in ENDS]
+    values = {key: rows.values[key][live] for key in keys if key in rows.values}
+    most = np.pi + _ROUNDING if angle == "zenith" else FULL_TURN
+    small = [key for key, v in values.items() if v.any() and np.abs(v).max() <= most]
+    # A few small or whole numbers may well be degrees, and angles near 0 face those near 180.
+    evidence = sum(np.count_nonzero(values[key] % 1) for key in small)
+    facing = any(np.median(np.abs(v % 360 - 180)) < 10 for v in values.values())
+    return small if evidence >= (2 if angle == "zenith" else 3) and not facing else []
 
 
-def _misplaced_zeniths(rows: PathRows, zeniths: Array, azimuths: Array) -> Iterator[str]:
-    for group in _GROUPS:
-        named = [rows.of(f"{ENDS[end]}_zenith") for end in group]
-        if not all(named):
-            continue
-        names = _listed([columns[0].name for columns in named])
-        span = "{:.4g} to {:.4g} degrees".format(
-            *np.rad2deg([zeniths[group].min(), zeniths[group].max()])
-        )
+def _misplaced_zeniths(rows: PathRows, zeniths: Array, azimuths: Array) -> str | None:
+    # Under a drone or a satellite, paths that leave upwards arrive from below.
+    overhead = np.median(zeniths, axis=-1).max() > 2 * np.pi / 3
+    columns = [next(iter(rows.of(f"{end}_zenith")), None) for end in ENDS]
+    groups = [group for group in _GROUPS if all(columns[end] for end in group)]
+
+    def found(group: list[int]) -> str:
+        low, high = np.rad2deg([zeniths[group].min(), zeniths[group].max()])
+        names = _listed(filter(None, (columns[end] for end in group)))
+        return f"the angles in {names} run from {low:.4g} to {high:.4g} degrees"
+
+    for group in groups:
         if _look_swapped(zeniths[group], azimuths[group]):
-            yield (
-                f"zenith and azimuth look swapped: the angles in {names} run from {span}, while "
-                "the azimuths keep within 0 to 180 as zeniths do. If so, exchange their names"
+            return (
+                f"zenith and azimuth look swapped: {found(group)}, while the azimuths keep within "
+                "0 to 180 as zeniths do. If so, exchange their names"
             )
-            return
-        # Under a drone or a satellite, paths that leave upwards arrive from below.
-        overhead = np.median(zeniths, axis=-1).max() > 2 * np.pi / 3
+    for group in groups:
         if not overhead and _look_like_elevations(zeniths[group], azimuths):
-            yield (
-                f"the zeniths in {names} look like elevations: they run from {span}, but a zenith "
-                "is 0 straight up and 90 at the horizon. If 0 is horizontal here, put "
-                "'above_horizon' for 'zenith' in each name, as in aod_above_horizon_deg"
+            return (
+                f"these zeniths look like elevations: {found(group)}, but a zenith is 0 straight "
+                "up and 90 at the horizon. If 0 is horizontal here, put 'above_horizon' for "
+                "'zenith' in each name, as in aod_above_horizon_deg"
             )
-            return
-    for end, values in zip(ENDS, zeniths, strict=True):
-        beyond = values.min() < -QUARTER_TURN or values.max() > np.pi + _ROUNDING
-        beyond |= values.min() < -_ROUNDING and values.max() > QUARTER_TURN
-        for column in rows.of(f"{end}_zenith")[: int(beyond)]:
-            yield (
-                f"the zeniths in '{column.name}' are not all within 0 to 180 degrees: check that "
-                "the column holds angles from straight up, and is not swapped with another"
+    for group in groups:
+        if _are_no_zeniths(zeniths[group]).all():
+            return (
+                f"{found(group)}, but a zenith runs from 0, straight up, to 180: check that these "
+                "are zeniths, and are not swapped with another column"
             )
+    return None
+
+
+def _are_no_zeniths(angles: Array) -> Array:
+    """For each end, whether its angles are neither within 0 to 180 degrees nor within ±90."""
+    low, high = angles.min(axis=-1), angles.max(axis=-1)
+    outside = (low < -_ROUNDING) | (high > np.pi + _ROUNDING)
+    return outside & (np.maximum(-low, high) > QUARTER_TURN)
 
 
 def _look_swapped(zeniths: Array, azimuths: Array) -> bool:
-    if azimuths.min() < -_ROUNDING or azimuths.max() > np.pi + _ROUNDING:
+    if not _on_half_circle(azimuths):
         return False
     off_level = np.abs(azimuths - np.pi / 2)
-    beyond = (zeniths.min(axis=-1) < -QUARTER_TURN) | (zeniths.max(axis=-1) > np.pi + _ROUNDING)
-    beyond |= (zeniths.min(axis=-1) < -_ROUNDING) & (zeniths.max(axis=-1) > QUARTER_TURN)
-    if len(zeniths) == 1:
-        return bool(beyond.all())
-    wider = np.abs(zeniths - np.pi / 2).mean() > 2 * off_level.mean()
-    return bool(beyond.any() or (wider and _crowd_at_zero(off_level)))
+    wider = zeniths.std() > max(2 * off_level.mean(), np.pi / 12)
+    return bool(_are_no_zeniths(zeniths).any() or (wider and _crowd_at_zero(off_level)))
 
 
 def _look_like_elevations(zeniths: Array, azimuths: Array) -> bool:
     if np.abs(zeniths).max() > QUARTER_TURN or not (zeniths.any() or azimuths.any()):
         return False
     # With azimuths on half of the circle, a negative zenith is a way to reach the other half.
-    whole_circle = np.ptp(azimuths) > np.pi + _ROUNDING or (
-        azimuths.min() < -_ROUNDING and np.abs(azimuths).max() > QUARTER_TURN
-    )
-    if whole_circle and zeniths.min() < -1e-4:
+    if zeniths.min() < -1e-4 and not _on_half_circle(azimuths):
         return True
-    return all(_crowd_at_zero(np.abs(end)) for end in zeniths) or (
-        np.abs(zeniths).mean(axis=-1).max() < np.pi / 6 and _crowd_at_zero(np.abs(zeniths))
-    )
+    return np.abs(zeniths).mean(axis=-1).max() < np.pi / 6 and _crowd_at_zero(np.abs(zeniths))
+
+
+def _on_half_circle(angles: Array) -> bool:
+    return angles.min() >= -_ROUNDING and angles.max() <= np.pi + _ROUNDING
 
 
 def _crowd_at_zero(angles: Array) -> bool:
@@ -120,15 +124,5 @@ def _crowd_at_zero(angles: Array) -> bool:
     return count * math.log(total) - math.lgamma(count + 1) < math.log(_CHANCE)
 
 
-def _wrong_sign(rows: PathRows, gain: Array) -> Iterator[str]:
-    if np.abs(gain).min() > 10:  # gains that were scaled to about 1 stay quiet
-        for key, other in (("gain_db", "path_loss_db"), ("path_loss_db", "gain_db")):
-            if key in rows.columns:
-                yield (
-                    f"by column '{rows.columns[key].name}' every path amplifies by over 20 dB, so "
-                    f"its sign looks wrong: if so, name it {other}"
-                )
-
-
-def _listed(names: list[str]) -> str:
-    return " and ".join(map(repr, names))
+def _listed(columns: Iterable[Column]) -> str:
+    return " and ".join(repr(column.name) for column in columns)
