@@ -25,7 +25,7 @@ def warn_of_slips(rows: PathRows, gain: Array, zeniths: Array, azimuths: Array) 
     live = gain != 0  # an unused slot may hold anything
     azimuth, phase = (_in_radians(rows, live, angle) for angle in ("azimuth", "phase"))
     # Small zeniths of both signs are rather elevations, unless the azimuths are radians too.
-    zenith = [k for k in _in_radians(rows, live, "zenith") if azimuth or rows.values[k].min() >= 0]
+    zenith = _in_radians(rows, live, "zenith") if azimuth or zeniths[:, live].min() >= 0 else []
     if keys := zenith + azimuth + phase:
         warn(
             f"the angles in {_listed(rows.columns[key] for key in keys)} look like radians, since "

@@ -1,5 +1,6 @@
 """DeepMIMO's arrays, in the conventions that docs/ray-tracers.md lists."""
 
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -20,16 +21,20 @@ ARRAYS = {
     "aoa_el": [[30, NAN], [80, 95], [NAN, NAN]],
     "aoa_az": [[90, NAN], [-160, 45], [NAN, NAN]],
 }
-DATASET = {name: np.array(rows) for name, rows in ARRAYS.items()}
+BARE = {name: np.array(rows) for name, rows in ARRAYS.items()}
+DATASET = BARE | {"rt_params": {"raytracer_name": "Remcom Wireless Insite", "frequency": 2e6}}
+SIONNA = BARE | {"rt_params": {"raytracer_name": "Sionna Ray Tracing", "frequency": 2e6}}
+
+pytestmark = pytest.mark.filterwarnings("error::mecopt.InputWarning")
 
 
 def imported(link, **options):
-    other = DeepMimoLink(DATASET, 1)
-    return mecopt.from_deepmimo(uplink=[link], backhaul=other, d2d={(0, 0): other}, **options)
+    return mecopt.from_deepmimo(uplink=[link], **options)
 
 
 def uplink(link, **options):
-    return table_channels(imported(link, **options), mecopt.Scenario()).uplink
+    scenario = mecopt.Scenario(relay=False, result_ratio=0)
+    return table_channels(imported(link, **options), scenario).uplink
 
 
 def test_power_is_in_dbw_angles_are_in_degrees_and_el_is_the_zenith():
@@ -45,9 +50,31 @@ def test_a_reversed_link_has_the_transposed_channel():
     np.testing.assert_allclose(reverse.matrix(there, here), forward.matrix(here, there).mT)
 
 
-def test_the_carrier_phase_is_added_on_request():
-    quarter_turn = uplink(DeepMimoLink(DATASET, 0), carrier_hz=2e6)
-    np.testing.assert_allclose(quarter_turn.gain, [[1e-4]])
+# At 2 MHz, receiver 0's delay is a quarter of a period: it turns the gain from 1e-4j to 1e-4.
+@pytest.mark.parametrize(
+    ("dataset", "options", "gain", "words"),
+    [
+        (SIONNA, {}, 1e-4, None),
+        (SIONNA, {"carrier_hz": 2e6}, 1e-4, None),
+        (SIONNA, {"has_carrier_phase": True}, 1e-4j, None),
+        (BARE, {"carrier_hz": 2e6}, 1e-4, None),
+        (BARE, {"has_carrier_phase": True}, 1e-4j, None),
+        (BARE, {}, 1e-4j, "does not say which ray tracer"),
+        (BARE | {"rt_params": {"raytracer_name": "Sionna"}}, {}, 1e-4j, "give carrier_hz"),
+        (SIONNA, {"carrier_hz": 4e6}, -1e-4j, "traced at 2e.06"),
+        (DATASET, {"carrier_hz": 2e6}, 1e-4, "counts twice"),
+    ],
+)
+def test_the_carrier_phase_is_added_where_it_is_lacking(dataset, options, gain, words):
+    with pytest.warns(mecopt.InputWarning, match=words) if words else nullcontext():
+        paths = uplink(DeepMimoLink(dataset, 0), **options)
+    np.testing.assert_allclose(paths.gain, [[gain]])
+    np.testing.assert_allclose(paths.delay, [[1.25e-7]])
+
+
+def test_a_dataset_without_delays_is_read():
+    undated = {name: value for name, value in DATASET.items() if name != "delay"}
+    assert uplink(DeepMimoLink(undated, 0)).delay is None
 
 
 def test_a_table_with_a_blocked_cross_link_solves_and_its_result_scores_the_same(tmp_path):
@@ -79,7 +106,7 @@ def test_bad_arrays_are_refused(link, words):
         imported(link)
 
 
-@pytest.mark.parametrize("carrier_hz", ["3.5 GHz", 0, NAN])
+@pytest.mark.parametrize("carrier_hz", ["3.5 GHz", 3.5, 3500, 0, NAN])
 def test_a_bad_carrier_is_refused(carrier_hz):
     with pytest.raises(mecopt.InputError, match="carrier_hz"):
         imported(DeepMimoLink(DATASET, 0), carrier_hz=carrier_hz)

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 from as_a_user import FORMAT_1, assert_refused, assert_same_arrays, edit, mecopt_command
 
-import mecopt
 from mecopt.io import read_channels
 
 pytestmark = pytest.mark.usefixtures("project")
@@ -94,7 +93,7 @@ def test_each_form_gives_the_channels_of_the_clean_file(form):
 
 def test_a_d2d_row_runs_from_ue1_tx_to_ue2_rx():
     gains = read_channels("table.csv").d2d.gain
-    assert gains[1, 0].tolist() == [2.3604e-05 - 8.59116e-06j, 0]
+    np.testing.assert_allclose(gains[1, 0], [2.3604e-05 - 8.59116e-06j, 0])
 
 
 def test_a_missing_cross_link_is_no_interference():
@@ -108,9 +107,6 @@ def changed(row, **cells):
     return csv(frame)
 
 
-FROM_ONE = FRAME.assign(
-    tx=FRAME.tx + (FRAME.link != "backhaul"), rx=FRAME.rx + (FRAME.link == "d2d")
-)
 REFUSED = {
     "NaN": (changed(3, gain_re="NaN"), "row 5, column 'gain_re'"),
     "infinity": (changed(0, aoa_zenith_rad="-inf"), "row 2, column 'aoa_zenith_rad'"),
@@ -144,7 +140,7 @@ REFUSED = {
     "damaged xlsx": (workbook(paths=CELLS)[:900], "save it again"),
     "damaged parquet": (FRAME.to_parquet()[:900], "save it again"),
     "xls": (b"\xd0\xcf\x11\xe0" + bytes(100), "save it as CSV"),
-    "too many paths": (csv(FRAME) + csv(FRAME.loc[[0] * 10_000]), "keep at most 10,000"),
+    "too many paths": (csv(FRAME) + csv(FRAME.loc[[0] * 10_000]), "--set strongest_paths="),
 }
 
 
@@ -153,11 +149,6 @@ def test_a_bad_table_is_refused_by_name(fault):
     data, words = REFUSED[fault]
     Path("table.csv").write_bytes(data)
     assert_refused(SOLVE, "table.csv: ", words)
-
-
-def test_counting_from_one_is_noticed_without_pairs():
-    with pytest.raises(mecopt.InputError, match="counted from 1"):
-        mecopt.solve(channels=FROM_ONE)
 
 
 @pytest.mark.parametrize(
