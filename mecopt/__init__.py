@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mecopt.io.design_file import read_design as read_design
     from mecopt.io.importers.deepmimo import DeepMimoLink as DeepMimoLink
     from mecopt.io.importers.deepmimo import from_deepmimo as from_deepmimo
+    from mecopt.io.importers.nist_qd import from_nist_qd as from_nist_qd
     from mecopt.io.importers.sionna import from_sionna as from_sionna
     from mecopt.io.result_file import read_result as read_result
     from mecopt.io.result_file import write_result as write_result
@@ -29,11 +30,13 @@ if TYPE_CHECKING:
     from mecopt.model.design import Design as Design
     from mecopt.model.design import Positions as Positions
     from mecopt.model.evaluator import Evaluation as Evaluation
+    from mecopt.model.evaluator import Realised as Realised
     from mecopt.model.result import Result as Result
     from mecopt.model.result import SolveInterrupted as SolveInterrupted
     from mecopt.model.result import Status as Status
     from mecopt.model.scenario import Scenario as Scenario
     from mecopt.plots.result import plot_result as plot_result
+    from mecopt.plots.tables import plot_sweep as plot_sweep
     from mecopt.sweeps.sweeping import sweep as sweep
 
 _EXPORTS = {
@@ -44,6 +47,7 @@ _EXPORTS = {
     "InputError": "errors",
     "InputWarning": "errors",
     "Positions": "model.design",
+    "Realised": "model.evaluator",
     "Result": "model.result",
     "Scenario": "model.scenario",
     "SolveInterrupted": "model.result",
@@ -52,8 +56,10 @@ _EXPORTS = {
     "complete_design": "designs.partial",
     "evaluate": "api",
     "from_deepmimo": "io.importers.deepmimo",
+    "from_nist_qd": "io.importers.nist_qd",
     "from_sionna": "io.importers.sionna",
     "plot_result": "plots.result",
+    "plot_sweep": "plots.tables",
     "read_design": "io.design_file",
     "read_result": "io.result_file",
     "read_scenario": "io.scenario_file",

@@ -1,31 +1,32 @@
 """`solve` and `evaluate`: what the command line does, from Python."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from mecopt.designs.layouts import check_region
-from mecopt.errors import InputError
-from mecopt.io.design_file import decode_design
+import numpy as np
+
+from mecopt.arrays import take
+from mecopt.designs.layouts import check_parking, check_region
+from mecopt.designs.warm import check_start
+from mecopt.errors import InputError, warn
+from mecopt.io.design_file import decode_design, read_design
 from mecopt.io.files import PathLike, as_path, naming
 from mecopt.io.json_data import read_document
-from mecopt.io.limits import check_size
-from mecopt.io.loading import (
-    ChannelSource,
-    adopt_channels,
-    as_scenario,
-    check_units,
-    load_channels,
-)
+from mecopt.io.limits import check_memory
+from mecopt.io.loading import ChannelSource, adopt_channels, as_scenario, check_units, load_channels
 from mecopt.io.result_file import decode_channels, decode_scenario, decode_seed
-from mecopt.methods import find_method
-from mecopt.methods.running import solve_draw
+from mecopt.methods import check_method, find_method
+from mecopt.methods.running import believable_status, solve_draw
 from mecopt.model.channels import Channels
 from mecopt.model.design import Design
-from mecopt.model.evaluator import Evaluation, score
-from mecopt.model.options import Progress, checked_count, checked_options
-from mecopt.model.result import Result, SolveInterrupted
-from mecopt.model.scenario import Scenario
+from mecopt.model.evaluator import Evaluation
+from mecopt.model.options import Options, Progress, checked_count, checked_options
+from mecopt.model.reality import assess, check_reality, realise
+from mecopt.model.result import Result, SolveInterrupted, Status
+from mecopt.model.scenario import Scenario, idle_keys
 
 if TYPE_CHECKING:
     from mecopt.pdd.choice import BlockChoice
@@ -44,6 +45,7 @@ def solve(
     progress: Progress | None = None,
     channels: "ChannelSource | None" = None,
     blocks: "BlockChoice | None" = None,
+    start: Design | Result | PathLike | None = None,
 ) -> Result:
     """Find a feasible design of low latency.
 
@@ -53,7 +55,10 @@ def solve(
     the method's own. `progress` is called with the rounds done, their limit and the best latency.
 
     `blocks` runs the PDD with blocks of your own. A dictionary maps the name of a built-in block
-    to the `mecopt.pdd.Block`, or list of them, that takes over its steps. A list is a whole sweep.
+    to the `mecopt.pdd.Block`, or list of them, that takes over its steps. A list is a whole pass.
+
+    `start` is a design, a result or a result file for `pdd` or `search` to start from. The antennas
+    are parked where it has them, and the answer is never worse than it is on these channels.
 
     Raises `InputError` for bad input and `SolverError` if a numerical solver fails. Ctrl-C raises
     `SolveInterrupted`, whose `result` holds the best design so far.
@@ -63,21 +68,20 @@ def solve(
         raise InputError(f"progress = {progress!r}: give a function of (done, limit, latency_s)")
     options = checked_options(seed, backend, solver, schedule, max_rounds, starts)
     options = replace(options, progress=progress, blocks=_own_blocks(blocks, method, backend))
-    settings = as_scenario(scenario)
-    if not isinstance(scenario, Scenario | None):
-        with naming(scenario):
-            check_scenario(settings, method, draws_channels=channels is None)
-    names = None if options.blocks is None else tuple(str(b.name) for b in options.blocks)
+    with naming_scenario(None if isinstance(scenario, Scenario) else scenario):
+        settings, draw = _load(as_scenario(scenario), options.seed, channels)
+        _check_job(settings, draw, method, options, warm=start is not None)
+    warm = None if start is None else _load_start(settings, start)
 
     def finished(result: Result) -> Result:
         # Without the caller's functions, a result can be pickled.
         plain = replace(options, progress=None, blocks=None)
+        names = options.blocks and tuple(str(block.name) for block in options.blocks)
         result = replace(result, options=plain, custom_blocks=names)
         return result if channels is None else replace(result, channel_source="given")
 
     try:
-        problem = _load(settings, options.seed, channels)
-        return finished(_certified(solve_draw(*problem, method, options)))
+        return finished(_certified(solve_draw(settings, draw, method, options, warm)))
     except SolveInterrupted as interrupt:
         raise SolveInterrupted(finished(interrupt.result)) from None
 
@@ -92,41 +96,59 @@ def evaluate(
     """Score a design, a result or a result file in `scenario`, and check every constraint.
 
     If the scenario has no path table, the channels are those of the result's own seed, or those
-    that were given to `solve`. `seed` or `channels` choose others. An infeasible design is scored
-    too: see `feasible` and `violations`. Raises `InputError` for bad input.
+    that were given to `solve`. `seed` or `channels` choose others. A bare design has no seed, and
+    gives an `InputWarning` if it was made for other channels. An infeasible design is scored too:
+    see `feasible` and `violations`. Raises `InputError` for bad input.
     """
     scenario = as_scenario(scenario)
-    inherits = seed is None and channels is None and scenario.paths is None
-    seed = 0 if seed is None else checked_count("seed", seed)
-    if isinstance(design, Result):
-        if inherits:
-            seed = design.options.seed
-            channels = design.channels if design.channel_source == "given" else None
-        design = design.design
+    unchosen = seed is None and channels is None
+    inherits = unchosen and scenario.paths is None
+    seed = None if seed is None else checked_count("seed", seed)
     if isinstance(design, Design):
-        return score(*_load(scenario, seed, channels), design)
+        scenario, draw = _load(scenario, seed or 0, channels)
+        evaluation = assess(scenario, draw, design, seed or 0)
+        if unchosen:
+            _warn_of_other_channels(scenario, draw, design)
+        return evaluation
+    if isinstance(design, Result):
+        seed = design.options.seed if seed is None else seed
+        if inherits and design.channel_source == "given":
+            channels = design.channels
+        return assess(*_load(scenario, seed, channels), design.design, seed)
 
     path = as_path(design)
     with naming(path):
         document = read_document(path)
-        design = decode_design(document)
-        if inherits:
-            seed = decode_seed(document)
-            if document.get("channel_source") == "given":
-                channels = decode_channels(document, decode_scenario(document, path.parent))
-    problem = _load(scenario, seed, channels)
+        design = decode_design(document, scenario)
+        seed = decode_seed(document) if seed is None else seed
+        if inherits and document.get("channel_source") == "given":
+            channels = decode_channels(document, decode_scenario(document, path.parent))
+    scenario, draw = _load(scenario, seed, channels)
     with naming(path):
-        return score(*problem, design)
+        return assess(scenario, draw, design, seed)
 
 
-def check_scenario(scenario: Scenario, method: str, draws_channels: bool = True) -> None:
-    """Raise `InputError` if keys that are valid alone do not go together.
+class _Mismatch(InputError):
+    """Keys that are valid alone do not go together, or do not suit the method."""
 
-    A solve checks these too, but by then it no longer knows which file to name.
-    """
-    if draws_channels and scenario.paths is None:
-        check_size(scenario, scenario.uplink_paths, scenario.backhaul_paths, scenario.d2d_paths)
-    check_region(scenario, find_method(method).in_region)
+
+@contextmanager
+def naming_scenario(source: object | None) -> Iterator[None]:
+    """Put `source`, the scenario's file, in front of an error that lies in the scenario."""
+    try:
+        yield
+    except _Mismatch as error:
+        if source is None:
+            raise
+        raise InputError(f"{source}: {error}") from None
+
+
+@contextmanager
+def _blaming_scenario() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise _Mismatch(str(error)) from None
 
 
 def _own_blocks(blocks: "BlockChoice | None", method: str, backend: str) -> tuple[Any, ...] | None:
@@ -144,22 +166,69 @@ def _own_blocks(blocks: "BlockChoice | None", method: str, backend: str) -> tupl
 def _load(
     scenario: Scenario, seed: int, channels: "ChannelSource | None"
 ) -> tuple[Scenario, Channels]:
-    if channels is None:
-        loaded = load_channels(scenario, seed)
+    if channels is not None:
+        scenario, draw = adopt_channels(scenario, channels)
+        scenario = scenario.replace(paths=None)
+    elif scenario.paths is not None:
+        scenario, draw = load_channels(scenario)
     else:
-        loaded = adopt_channels(scenario.replace(paths=None), channels)
-    check_units(*loaded)
-    return loaded
+        with _blaming_scenario():
+            scenario, draw = load_channels(scenario, seed)
+    with _blaming_scenario():
+        check_reality(scenario, draw)
+    check_units(scenario, draw)
+    for remark in idle_keys(scenario):
+        warn(remark)
+    return scenario, draw
+
+
+def _check_job(
+    scenario: Scenario, channels: Channels, method: str, options: Options, warm: bool
+) -> None:
+    check_method(method, scenario, warm)
+    with _blaming_scenario():
+        check_region(scenario, find_method(method).in_region)
+        if not warm:
+            check_parking(scenario, find_method(method).in_region)
+        check_memory(scenario, channels, method, options)
+
+
+def _load_start(scenario: Scenario, start: Design | Result | PathLike) -> Design:
+    given = isinstance(start, Design | Result)
+    if isinstance(start, Result):
+        design = start.design
+    else:
+        design = start.as_arrays() if isinstance(start, Design) else read_design(start)
+    with naming("the start" if given else f"the start {start}"):
+        check_start(scenario, design)
+    return design
+
+
+def _warn_of_other_channels(scenario: Scenario, channels: Channels, design: Design) -> None:
+    if design.made_for is not None and not np.allclose(design.made_for, channels.signature):
+        used = "seed 0" if scenario.paths is None else scenario.paths.name
+        warn(
+            f"the design was made for other channels than those of {used}, on which it is scored: "
+            "pass the result itself in place of result.design, or choose with seed= or channels="
+        )
 
 
 def _certified(result: Result) -> Result:
-    """Add the certificate. Whatever happens to that, the design is kept."""
+    """Add the reality check and the certificate. Whatever happens to those, the design is kept."""
+    problem, claim = (result.scenario, result.channels, result.design), result.status
+    if claim is Status.CONVERGED:  # until it is shown
+        result = replace(result, status=Status.STALLED)
     try:
         from mecopt.certificate import certify  # slow to load, and `--help` comes this way
 
-        return replace(result, certificate=certify(result.scenario, result.channels, result.design))
+        realised = realise(*problem, result.options.seed)
+        result = replace(result, evaluation=replace(result.evaluation, realised=realised))
+        result = replace(result, certificate=certify(*problem))
+        batch = result.scenario, take(result.channels, None), take(result.design, None)
+        if not result.failed_checks:
+            result = replace(result, status=believable_status(*batch, [claim])[0])
     except KeyboardInterrupt:
-        raise SolveInterrupted(result) from None
+        raise SolveInterrupted(replace(result, status=Status.INTERRUPTED)) from None
     except Exception as error:
         warnings.warn(f"the design has no certificate: {error!r}", RuntimeWarning, stacklevel=3)
-        return result
+    return result

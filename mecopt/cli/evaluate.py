@@ -8,19 +8,20 @@ import click
 from mecopt.api import evaluate
 from mecopt.cli import options
 from mecopt.cli.reporting import tell
-from mecopt.cli.summary import broken_constraints, describe_design
 from mecopt.errors import InputError
 from mecopt.io.design_file import read_design
 from mecopt.io.json_data import read_document, to_json
 from mecopt.io.result_file import decode_scenario, encode_evaluation
+from mecopt.model.display import as_written
 from mecopt.model.scenario import Scenario
+from mecopt.model.summary import broken_constraints, describe_design
 
 
 @click.command("evaluate")
 @click.argument("scenario_file", metavar="SCENARIO.toml", type=options.FILE)
 @click.argument("result_file", metavar="RESULT.json", type=options.FILE)
 @options.set_option
-@click.option("--seed", type=int, help="Seed of random channels.  [default: the result's own]")
+@click.option("--seed", type=int, help="Seed of random channels and errors.  [default: the result's own]")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the summary.")
 def command(
     scenario_file: Path,
@@ -43,7 +44,8 @@ def command(
         document = encode_evaluation(evaluation) | {"broken": broken_constraints(evaluation)}
         click.echo(to_json(document), nl=False)
     else:
-        click.echo(describe_design(read_design(result_file), evaluation))
+        scenario = scenario.replace(pairs=len(evaluation.uplink_sinr))  # a table may have set it
+        click.echo(describe_design(scenario, read_design(result_file), evaluation))
 
 
 def _note_differences(scenario: Scenario, result_file: Path) -> None:
@@ -55,5 +57,6 @@ def _note_differences(scenario: Scenario, result_file: Path) -> None:
             del before["pairs"]
         for keys in (before, now):
             keys["paths"] = keys["paths"] and keys["paths"].name
-        if changes := [f"{k} = {v} (now {now[k]})" for k, v in before.items() if v != now[k]]:
+        changed = [key for key in before if before[key] != now[key]]
+        if changes := [f"{k} = {as_written(before[k])} (now {as_written(now[k])})" for k in changed]:
             tell(f"Note: {result_file} was solved with {', '.join(changes)}")

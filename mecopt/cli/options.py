@@ -1,5 +1,6 @@
 """The arguments and options that several commands share."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -23,7 +24,7 @@ set_option = click.option(
     "settings",
     metavar="KEY=VALUE",
     multiple=True,
-    help="Change a key of the scenario; 'none' unsets it. Repeatable.",
+    help="Change a key of the scenario; [a,b] is a list, and 'none' unsets it. Repeatable.",
 )
 seed_option = click.option(
     "--seed", type=int, default=0, show_default=True, help="Seed of random channels and starts."
@@ -59,11 +60,16 @@ starts_option = click.option(
 
 def load_scenario(scenario_file: Path | None, settings: Sequence[str]) -> Scenario:
     """The scenario of `scenario_argument`, with every `--set` applied."""
-    scenario = as_scenario(scenario_file)
+    scenario, changes, typed = as_scenario(scenario_file), {}, {}
     for setting in settings:
         with naming(f"--set {setting}"):
             key, equals, text = (part.strip() for part in setting.partition("="))
             if not key or not equals:
                 raise InputError("write it as KEY=VALUE, such as --set pairs=2")
-            scenario = scenario.replace(**{key: parse_value(key, text)})
-    return scenario
+            changes[key], typed[key] = parse_value(key, text), f"--set {setting}"
+    try:
+        return scenario.replace(**changes)  # all at once, since a list and `pairs` must agree
+    except InputError as error:
+        named = set(re.findall(r"\w+", str(error)))
+        blamed = [text for key, text in typed.items() if key in named] or typed.values()
+        raise InputError(f"{' '.join(blamed)}: {error}") from None

@@ -9,15 +9,14 @@ from typing import Any
 import click
 from tqdm import tqdm
 
-from mecopt.api import check_scenario, solve
+from mecopt.api import naming_scenario, solve
 from mecopt.cli import options
 from mecopt.cli.reporting import EXIT_INTERRUPTED, stop, tell
-from mecopt.cli.summary import describe_result
-from mecopt.io.files import naming
 from mecopt.io.result_file import check_result_path, write_result
-from mecopt.methods import METHODS, find_method
+from mecopt.methods import METHODS
 from mecopt.model.options import Progress
 from mecopt.model.result import SolveInterrupted
+from mecopt.model.summary import describe_result
 
 _METHOD_LIST = "\b\nMethods:\n" + "\n".join(f"  {n:<16}{m.summary}" for n, m in METHODS.items())
 
@@ -32,6 +31,12 @@ _METHOD_LIST = "\b\nMethods:\n" + "\n".join(f"  {n:<16}{m.summary}" for n, m in 
 @options.schedule_option
 @options.max_rounds_option
 @options.starts_option
+@click.option(
+    "--start",
+    metavar="RESULT.json",
+    type=options.FILE,
+    help="Start from this design, with the antennas parked where it has them.",
+)
 @click.option("--out", type=options.FILE, help="Save the result: RESULT.json, or RESULT.mat.")
 def command(
     scenario_file: Path | None, settings: tuple[str, ...], out: Path | None, **how: Any
@@ -42,15 +47,12 @@ def command(
     design so far.
     """
     scenario = options.load_scenario(scenario_file, settings)
-    find_method(how["method"])
-    if scenario_file is not None:
-        with naming(f"{scenario_file} with --set" if settings else scenario_file):
-            check_scenario(scenario, how["method"])
+    source = f"{scenario_file} with --set" if scenario_file and settings else scenario_file
     if out is not None:
         check_result_path(out, inputs=(scenario_file, scenario.paths))
     interrupted = False
     try:
-        with _progress_bar(how["method"]) as progress:
+        with naming_scenario(source), _progress_bar(how["method"]) as progress:
             result = solve(scenario, progress=progress, **how)
     except SolveInterrupted as interrupt:
         result, interrupted = interrupt.result, True

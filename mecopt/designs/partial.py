@@ -62,7 +62,7 @@ def complete_design(
         if given is not None:
             value: Any = _checked(name, given, complex, getattr(radio, field).shape) / scale
             radio = replace(radio, **{field: value})
-    return complete(problem, radio)
+    return replace(complete(problem, radio), made_for=channels.signature)
 
 
 def _checked(name: str, given: Array, kind: type, *shapes: tuple[int, ...]) -> Array:

@@ -45,7 +45,7 @@ def decode_design(document: dict[str, Any], scenario: Scenario | None = None) ->
     """The design of a result file's `document`, with every part that `scenario` needs."""
     member(document, "design.positions.bs")
     parts = member(document, "design")
-    known = [field.name for field in fields(Design)]
+    known = {field.name for field in fields(Design)} - {"parked_positions", "made_for"}
     for key in parts.keys() - known:
         # Notes are welcome, but a misspelt optional key would change the score unseen.
         if nearest := difflib.get_close_matches(key.lower(), known - parts.keys(), 1, 0.85):
@@ -70,7 +70,7 @@ def decode_design(document: dict[str, Any], scenario: Scenario | None = None) ->
         arrays[name] = real_array(document, f"design.{name}")[()]  # ρ as a plain number
     if document.get("parked_positions") is not None:
         arrays["parked_positions"] = _places(document, "parked_positions", families)
-    return Design(positions=places, fixed_arrays=tuple(fixed), **arrays)
+    return Design(places, fixed_arrays=tuple(fixed), made_for=_signature(document), **arrays)
 
 
 def decode_positions(document: dict[str, Any], name: str, like: Positions) -> Positions:
@@ -88,6 +88,15 @@ def _places(document: dict[str, Any], name: str, families: Iterable[str]) -> Pos
     if lines.ndim == 3 and lines.size:
         lines[..., 0] = HALF_WAVELENGTH * (np.arange(lines.shape[1]) - (lines.shape[1] - 1) / 2)
     return Positions.of(dict.fromkeys(D2D_FAMILIES, lines) | places)
+
+
+def _signature(document: dict[str, Any]) -> tuple[float, ...] | None:
+    """`Channels.signature` of the file's channels, if it holds them."""
+    try:
+        uplink = member(document, "channels.uplink")
+        return tuple(float(x) for end in ("departure", "arrival") for x in uplink[end][0][0])
+    except (LookupError, TypeError, ValueError, OverflowError):
+        return None
 
 
 def _complex(array: Any) -> Any:

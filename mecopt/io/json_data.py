@@ -10,8 +10,8 @@ import numpy as np
 from mecopt.arrays import Array
 from mecopt.errors import InputError
 from mecopt.io.files import decode, read_bytes
+from mecopt.io.formats import FORMATS
 
-FORMAT = 1
 LIMIT_MIB = 256
 
 
@@ -49,11 +49,12 @@ def read_document(path: Path) -> dict[str, Any]:
         raise InputError(f"is not valid JSON ({error}): give a file from `mecopt solve`") from None
     if not isinstance(document, dict):
         raise InputError("is not a result: give a JSON object with the key 'design'")
-    version = document.get("format", FORMAT)
-    if isinstance(version, bool) or version != FORMAT:
-        newer = isinstance(version, int | float) and version > FORMAT
+    version = document.get("format", 1)
+    if isinstance(version, bool) or version not in FORMATS:
+        newer = isinstance(version, int | float) and version > FORMATS[-1]
         advice = "is newer than this release reads: upgrade mecopt" if newer else "is unknown"
-        raise InputError(f"format = {version!r:.40} {advice}. This release reads format {FORMAT}")
+        known = " and ".join(map(str, FORMATS))
+        raise InputError(f"format = {version!r:.40} {advice}. This release reads formats {known}")
     return document
 
 

@@ -18,7 +18,9 @@ def to_mat(document: dict[str, Any]) -> bytes:
 def _for_matlab(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _for_matlab(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, tuple) and not any(isinstance(item, str) for item in value):
+        return np.array(value, dtype=float)
+    if isinstance(value, list | tuple):
         return np.array(value, dtype=object)  # a cell array
     if value is None:
         return np.empty((0, 0))

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,15 @@ import numpy as np
 from mecopt.errors import InputError
 from mecopt.io.design_file import decode_design, decode_positions, encode_design
 from mecopt.io.files import PathLike, as_path, check_writable, naming, write_atomically
-from mecopt.io.json_data import FORMAT, complex_array, member, read_document, real_array, to_json
+from mecopt.io.formats import format_of, stored_keys
+from mecopt.io.json_data import complex_array, member, read_document, real_array, to_json
 from mecopt.io.loading import check_channels, load_channels
 from mecopt.io.matlab import to_mat
-from mecopt.io.path_rows import LINKS
 from mecopt.model.channels import Channels, Paths
-from mecopt.model.evaluator import Evaluation, score
+from mecopt.model.evaluator import Evaluation
 from mecopt.model.options import Options
-from mecopt.model.result import Certificate, History, Result, Status
+from mecopt.model.reality import assess
+from mecopt.model.result import Certificate, History, Result, Status, with_failed_checks
 from mecopt.model.scenario import Scenario
 from mecopt.version import __version__
 
@@ -57,6 +58,8 @@ def encode_evaluation(evaluation: Evaluation) -> dict[str, Any]:
     """The keys that a result file shares with `mecopt evaluate --json`."""
     return {
         "latency_s": evaluation.latency_s,
+        "realised_latency_s": evaluation.realised_latency_s,
+        "realised": evaluation.realised and asdict(evaluation.realised),
         "parts": asdict(evaluation.parts),
         "uplink_sinr": evaluation.uplink_sinr,
         "d2d_sinr": evaluation.d2d_sinr,
@@ -66,19 +69,14 @@ def encode_evaluation(evaluation: Evaluation) -> dict[str, Any]:
 
 def encode_result(result: Result, folder: Path) -> dict[str, Any]:
     """`result` as nested dictionaries, for a file in `folder`."""
-    channels = asdict(result.channels)
+    channels = {link: _encode_paths(p) for link, p in vars(result.channels).items() if p}
     stored = sum(paths["gain"].size for paths in channels.values()) <= MAX_STORED_PATHS
-    for paths in channels.values():
-        paths["gain"] = np.asarray(paths["gain"], complex)
-        if paths["delay"] is None:
-            del paths["delay"]
-    scenario = result.scenario.model_dump(exclude_defaults=True)
-    scenario = result.scenario.model_dump(include=set(list(Scenario.model_fields)[:26])) | scenario
+    scenario = stored_keys(result.scenario)
     if result.scenario.paths is not None:
         scenario["paths"] = _seen_from(folder, result.scenario.paths)
     parked = result.design.parked_positions
     return {
-        "format": FORMAT,
+        "format": format_of(result.scenario),
         "mecopt_version": __version__,
         **encode_evaluation(result.evaluation),
         "method": result.method,
@@ -91,10 +89,11 @@ def encode_result(result: Result, folder: Path) -> dict[str, Any]:
         "seed": result.options.seed,
         "options": {name: getattr(result.options, name) for name in _OPTIONS},
         "custom_blocks": None if result.custom_blocks is None else list(result.custom_blocks),
+        "failed_checks": list(result.failed_checks),
         "scenario": scenario,
         "design": encode_design(result.design),
         "start_latency_s": result.start_latency_s,
-        "start_positions": asdict(result.start_positions),
+        "start_positions": dict(result.start_positions.items()),
         "parked_positions": parked and dict(parked.items()),
         "history": None if result.history is None else asdict(result.history),
         "channel_source": result.channel_source,
@@ -109,7 +108,8 @@ def decode_result(document: dict[str, Any], folder: Path) -> Result:
         raise InputError("holds a design but no scenario: give a file from `mecopt solve --out`")
     scenario = decode_scenario(document, folder)
     channels = decode_channels(document, scenario)
-    evaluation = score(scenario, channels, design)
+    failed = _names(document, "failed_checks") or ()
+    evaluation = with_failed_checks(assess(scenario, channels, design, decode_seed(document)), failed)
     start = decode_positions(document, "start_positions", design.positions)
     options = {name: member(document, f"options.{name}") for name in _OPTIONS}
     return Result(
@@ -117,7 +117,7 @@ def decode_result(document: dict[str, Any], folder: Path) -> Result:
         channels=channels,
         method=str(member(document, "method")),
         options=Options(seed=decode_seed(document), **options),
-        design=design,
+        design=replace(design, made_for=channels.signature),
         evaluation=evaluation,
         status=Status(_one_of(document, "status", tuple(Status))),
         rounds=_whole_number(document, "rounds"),
@@ -128,7 +128,8 @@ def decode_result(document: dict[str, Any], folder: Path) -> Result:
         seconds=_number(document, "seconds"),
         channel_source=_one_of(document, "channel_source", ("random", "table", "given")),
         certificate=None if document.get("certificate") is None else _certificate(document),
-        custom_blocks=_custom_blocks(document),
+        custom_blocks=_names(document, "custom_blocks"),
+        failed_checks=failed,
     )
 
 
@@ -156,13 +157,20 @@ def decode_channels(document: dict[str, Any], scenario: Scenario) -> Channels:
             raise InputError("its channels were too many to store: pass them as `channels`")
         return load_channels(scenario, decode_seed(document))[1]
 
-    def paths(name: str) -> Paths:
-        ends = (real_array(document, f"{name}.{end}") for end in ("departure", "arrival"))
-        return Paths(complex_array(document, f"{name}.gain"), *ends)
+    def paths(link: str) -> Paths:
+        name = f"channels.{link}"
+        gain = complex_array(document, f"{name}.gain")
+        parts = ["departure", "arrival", *member(document, name).keys() & {"delay"}]
+        return Paths(gain, *(real_array(document, f"{name}.{part}") for part in parts))
 
-    channels = Channels(*(paths(f"channels.{link}") for link in LINKS))
+    channels = Channels(paths("uplink"), paths("backhaul") if scenario.relay else None, paths("d2d"))
     check_channels(scenario, channels)
     return channels
+
+
+def _encode_paths(paths: Paths) -> dict[str, Any]:
+    parts = {name: array for name, array in vars(paths).items() if array is not None}
+    return parts | {"gain": np.asarray(paths.gain, complex)}
 
 
 def _certificate(document: dict[str, Any]) -> Certificate:
@@ -172,11 +180,11 @@ def _certificate(document: dict[str, Any]) -> Certificate:
     return Certificate(bound_s, gap, None if stationarity == np.inf else stationarity)
 
 
-def _custom_blocks(document: dict[str, Any]) -> tuple[str, ...] | None:
-    if (names := document.get("custom_blocks")) is None:
+def _names(document: dict[str, Any], key: str) -> tuple[str, ...] | None:
+    if (names := document.get(key)) is None:
         return None
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
-        raise InputError("'custom_blocks' must be null or a list of names")
+        raise InputError(f"'{key}' must be null or a list of names")
     return tuple(names)
 
 

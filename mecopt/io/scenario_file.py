@@ -33,18 +33,30 @@ def read_scenario(path: PathLike) -> Scenario:
 
 
 def parse_value(key: str, text: str) -> Any:
-    """The value of `key` as typed on a command line, where `none` unsets it."""
-    text = text.strip()
-    if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
-        text = text[1:-1]
+    """The value of `key` as typed on a command line: `none` unsets it, and `[a,b]` is a list."""
+    text = _unquoted(text)
     if text.lower() in ("none", "null"):
         return None
     if key == "paths":
         return locate(text, Path()) if text else text
+    if text.startswith("[") and text.endswith("]"):
+        text = text[1:-1]
+    elif key != "movable" or not text:  # among numbers, a bare comma may be a decimal one
+        return _single(text)
+    items = re.split(r"\s*,\s*", text.strip().removesuffix(",")) if text.strip() else []
+    return tuple(_single(_unquoted(item)) for item in items)
+
+
+def _unquoted(text: str) -> str:
+    text = text.strip()
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+
+
+def _single(text: str) -> Any:
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)
-    return text
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def locate(name: str, folder: Path) -> Path:

@@ -23,7 +23,7 @@ def best_allocation(scenario: Scenario, user_times: Times) -> tuple[Array, Array
         return best_offload_ratio(shared_times(scenario, user_times)), None
     local = user_times.local_s + user_times.d2d_s
     uplink, edge = user_times.uplink_s, user_times.edge_s
-    share_out = _water_filling if scenario.aggregate == "sum" else _levelling
+    share_out = water_filling if scenario.aggregate == "sum" else levelling
     with np.errstate(all="ignore"):  # a link without a rate takes an infinite time
         needs = share_out(local, uplink, edge, scenario.per_user("user_weights"))
         total = needs.sum(axis=-1, keepdims=True)
@@ -38,7 +38,7 @@ def least_latency(scenario: Scenario, user_times: Times) -> Array:
     return spend(scenario, user_times, *best_allocation(scenario, user_times))[0]
 
 
-def _water_filling(local: Array, uplink: Array, edge: Array, weight: Array) -> Array:
+def water_filling(local: Array, uplink: Array, edge: Array, weight: Array) -> Array:
     """For the sum: s = width·max(0, level - floor), at the level that uses the whole server."""
     width = np.nan_to_num(np.sqrt(weight * edge) / (1 + uplink / local))
     floor = np.where(width > 0, np.sqrt(edge / weight) / local, np.inf)
@@ -49,7 +49,7 @@ def _water_filling(local: Array, uplink: Array, edge: Array, weight: Array) -> A
     return np.where(width > 0, width * np.maximum(levels.min(-1, keepdims=True) - floor, 0), 0)
 
 
-def _levelling(local: Array, uplink: Array, edge: Array, weight: Array) -> Array:
+def levelling(local: Array, uplink: Array, edge: Array, weight: Array) -> Array:
     """For the maximum: the least shares that let every user finish by T, at the least T.
 
     Their sum is convex and rising in 1/T, so Newton's method comes down to 1 without overshoot.

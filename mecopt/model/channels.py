@@ -1,6 +1,6 @@
 """Field-response channels: each link is a sum of plane waves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,12 @@ class Paths:
     """Horizontal part of each unit vector of arrival, (..., L, 2)."""
     delay: Array | None = None
     """In seconds, (..., L), if known. Only the reality check uses it."""
+
+    def at_offset(self, offset_hz: Array | float) -> "Paths":
+        """The paths at this distance from the carrier: each gain turns by -2π·offset·delay."""
+        if self.delay is None:
+            return self
+        return replace(self, gain=self.gain * phasor(-2 * np.pi * offset_hz * self.delay))
 
     def matrix(self, transmit: Array, receive: Array) -> Array:
         """The channel (..., M, N) from antennas (..., N, 2) to antennas (..., M, 2).
@@ -63,6 +69,14 @@ class Channels:
     @property
     def batch_shape(self) -> tuple[int, ...]:
         return self.uplink.gain.shape[:-2]
+
+    @property
+    def signature(self) -> tuple[float, ...]:
+        """The directions of one draw's first path, which tell it from any other draw.
+
+        They stay the same when powers, distances or the number of users or paths change.
+        """
+        return (*self.uplink.departure[0, 0].tolist(), *self.uplink.arrival[0, 0].tolist())
 
     def matrices(self, positions: Positions) -> ChannelMatrices:
         """The channel matrices with the antennas at `positions`."""

@@ -1,8 +1,10 @@
 """A design: everything that a method chooses."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from mecopt.arrays import Array
 
@@ -82,6 +84,19 @@ class Design:
     """Under `offloading = "per-user"`, each user's share of the edge server, (..., K)."""
     parked_positions: Positions | None = None
     """Where the antennas travel from. None stands for centred λ/2 grids."""
+    made_for: tuple[float, ...] | None = field(default=None, repr=False, compare=False)
+    """The `signature` of the channels that the design was made for, if known."""
+
+    def as_arrays(self) -> "Design":
+        """The same design, with an array wherever it was given a list or a plain number."""
+
+        def convert(value: Any) -> Any:
+            if isinstance(value, Positions):
+                return Positions.of({family: np.asarray(x) for family, x in value.items()})
+            return None if value is None else np.asarray(value)
+
+        names = vars(self).keys() - {"fixed_arrays", "made_for"}
+        return replace(self, **{name: convert(getattr(self, name)) for name in names})
 
 
 def family_shape(scenario: "Scenario", family: str) -> tuple[int, ...]:

@@ -16,6 +16,31 @@ from mecopt.model.sinr import d2d_sinr, uplink_sinr
 
 FEASIBILITY_TOLERANCE = 1e-6
 
+_ROUNDING = 1e-14
+_UPLINK_LIMITS = ("uplink_power", "relay_power", "relay_gain", "uplink_shares")
+_D2D_LIMITS = ("d2d_power", "d2d_shares")
+
+
+@dataclass(frozen=True)
+class Realised:
+    """A design's latency under the scenario's imperfections, and where the difference comes from.
+
+    `latency_s` is the sum of `refitted_s`, `band_s`, `errors_s` and `travel_s`.
+    """
+
+    latency_s: Array
+    """The mean over the draws of the errors."""
+    p95_s: Array
+    """The 95th percentile over those draws."""
+    refitted_s: Array
+    """With no imperfection. It is the planned latency, unless the receivers could do better."""
+    band_s: Array
+    """What the subcarriers add, on exact channels."""
+    errors_s: Array
+    """What the errors add to that, on average."""
+    travel_s: Array
+    """The time until the last antenna is in its place."""
+
 
 @dataclass(frozen=True)
 class Evaluation:
@@ -35,6 +60,13 @@ class Evaluation:
     """By how much each constraint is exceeded, relative to its limit; zero where it holds."""
     user_times: Times
     """Each user's own a_k, c_k, e_k and d_k for the whole of its task, (..., K)."""
+    realised: Realised | None = None
+    """The reality check, which `mecopt.solve` and `mecopt.evaluate` add."""
+
+    @property
+    def realised_latency_s(self) -> Array:
+        """`realised.latency_s`, or NaN if the check was not made."""
+        return self.latency_s * np.nan if self.realised is None else self.realised.latency_s
 
     @property
     def violation(self) -> Array:
@@ -58,10 +90,16 @@ def score(scenario: Scenario, channels: Channels, design: Design) -> Evaluation:
     noise = scenario.noise_w
     uplink = uplink_sinr(arriving, relay, matrices.backhaul, design.combiners, noise, in_turns)
     d2d = d2d_sinr(matrices.d2d, design.d2d_beamformers, noise, design.d2d_shares is not None)
-    users = link_times(scenario, design, rate(uplink), rate(d2d))
-    latency_s, parts = spend(scenario, users, design.offload_ratio, design.edge_shares)
     excess = _limits(scenario, design, arriving, relay) | _geometry(scenario, design)
     violations = {name: np.maximum(value, 0) for name, value in excess.items()}
+    uplink_rates = rate(uplink) / _overdrawn(violations, _UPLINK_LIMITS)
+    users = link_times(
+        scenario, design, uplink_rates, rate(d2d) / _overdrawn(violations, _D2D_LIMITS)
+    )
+    shares = design.edge_shares
+    if shares is not None:
+        shares = shares / _overdrawn(violations, ("edge_shares",))
+    latency_s, parts = spend(scenario, users, design.offload_ratio, shares)
     whole = shared_times(scenario, users)
     return Evaluation(latency_s, parts, whole, uplink, d2d, violations, users)
 
@@ -79,6 +117,17 @@ def rescored(scored: Evaluation, offload_ratio: Array) -> Evaluation:
     """The score of the same design with another ρ in [0, 1], on which no SINR depends."""
     parts = scored.whole_task.split(offload_ratio)
     return replace(scored, latency_s=parts.latency_s, parts=parts)
+
+
+def _overdrawn(violations: dict[str, Array], limits: tuple[str, ...]) -> Array:
+    """The most that a rate or a share gains by a tolerated excess over `limits`, (..., 1).
+
+    Dividing by it leaves a latency that an exactly feasible design attains, so that the tolerance
+    is no way under the lower bound.
+    """
+    excess = np.array([violations[name] for name in limits if name in violations])
+    tolerated = (excess > _ROUNDING) & (excess <= FEASIBILITY_TOLERANCE)
+    return (1 + np.where(tolerated, excess, 0)).prod(axis=0)[..., None]
 
 
 def _limits(

@@ -37,7 +37,10 @@ def _families(value: Any) -> tuple[str, ...]:
         if not isinstance(name, str) or name not in FAMILIES:
             nearest = difflib.get_close_matches(str(name).lower(), FAMILIES, n=1, cutoff=0.4)
             guess = f"did you mean '{nearest[0]}'? Choose" if nearest else "choose"
-            raise ValueError(f"unknown family {name!r:.30}: {guess} from {', '.join(FAMILIES)}")
+            raise ValueError(
+                f"unknown family {name!r:.30}: {guess} from {', '.join(FAMILIES)}, or give [] if "
+                "none moves"
+            )
     return tuple(family for family in FAMILIES if family in names)
 
 

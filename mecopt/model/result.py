@@ -1,24 +1,28 @@
 """The answer to one solve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from html import escape
 from typing import Literal
+
+import numpy as np
 
 from mecopt.arrays import Array
 from mecopt.model.channels import Channels
 from mecopt.model.design import Design, Positions
-from mecopt.model.evaluator import Evaluation
+from mecopt.model.evaluator import Evaluation, Realised
 from mecopt.model.options import Options
 from mecopt.model.scenario import Scenario
+from mecopt.model.summary import OWN_CHECK, describe_result
 
 
 class Status(StrEnum):
     """Why a method stopped."""
 
     CONVERGED = "converged"
-    """The method's stopping test was met, or the method does not iterate."""
+    """The method stopped by itself, with a stationarity under 0.1 or a gap under 2%."""
     STALLED = "stalled"
-    """The iterates stopped moving at a point that is not stationary."""
+    """The method stopped by itself, at a design that is not shown to be near an optimum."""
     MAX_ROUNDS = "max_rounds"
     """The round limit came first."""
     DIVERGED = "diverged"
@@ -85,6 +89,8 @@ class Result:
     """How far from optimal the design is. None after Ctrl-C, or if it could not be computed."""
     custom_blocks: tuple[str, ...] | None = None
     """If `solve` was given `blocks`, the names of all the blocks that ran, in order."""
+    failed_checks: tuple[str, ...] = ()
+    """Your own blocks whose `check` the design fails. With any, it is not `feasible`."""
 
     def __repr__(self) -> str:
         # Every array of the channels and the history would fill several screens.
@@ -93,9 +99,32 @@ class Result:
             f"status={self.status.value!r}, rounds={self.rounds})"
         )
 
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(describe_result(self))}</pre>"
+
     @property
     def latency_s(self) -> float:
         return float(self.evaluation.latency_s)
+
+    @property
+    def realised_latency_s(self) -> float:
+        """The mean latency under the scenario's imperfections. NaN after Ctrl-C."""
+        return float(self.evaluation.realised_latency_s)
+
+    @property
+    def realised(self) -> Realised | None:
+        """The realised latency with its parts and its 95th percentile. None after Ctrl-C."""
+        return self.evaluation.realised
+
+    @property
+    def parked_positions(self) -> Positions | None:
+        """Where the antennas travelled from. None in a file that does not say."""
+        return self.design.parked_positions
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the design meets every constraint, and passes the checks of your own blocks."""
+        return bool(self.evaluation.feasible)
 
     @property
     def uplink_sinr(self) -> Array:
@@ -108,6 +137,12 @@ class Result:
     @property
     def converged(self) -> bool:
         return self.status is Status.CONVERGED
+
+
+def with_failed_checks(evaluation: Evaluation, blocks: tuple[str, ...]) -> Evaluation:
+    """`evaluation`, infeasible if there are `blocks` whose own check its design fails."""
+    failures = {f"{OWN_CHECK}'{name}'": np.ones(()) for name in blocks}
+    return replace(evaluation, violations=evaluation.violations | failures)
 
 
 class SolveInterrupted(KeyboardInterrupt):

@@ -1,6 +1,7 @@
 """The settings of one system, validated."""
 
 import difflib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -10,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from mecopt.arrays import Array
 from mecopt.errors import InputError
 from mecopt.model.design import D2D_FAMILIES, FAMILIES, RELAY_FAMILIES
+from mecopt.model.display import as_written, html_table
 from mecopt.model.keys import MAX_ANTENNAS as MAX_ANTENNAS
 from mecopt.model.keys import MAX_PAIRS as MAX_PAIRS
 from mecopt.model.keys import MAX_PATHS as MAX_PATHS
@@ -52,6 +54,8 @@ REALITY_KEYS = (
     "antenna_speed_wavelengths_per_s",
 )
 """These change the realised latency, and leave the design and its `latency_s` as they are."""
+
+_REGION_KEYS = ("ue_region_wavelengths", "relay_region_wavelengths", "bs_region_wavelengths")
 
 
 class Scenario(BaseModel):
@@ -126,6 +130,13 @@ class Scenario(BaseModel):
         None, description="speed at which antennas travel to their places"
     )
 
+    sent_power_dbm: Decibels | None = Field(
+        None, description="the power that was sent, for a table of received powers"
+    )
+    strongest_paths: PathCount | None = Field(
+        None, description="keep only this many paths of each link of a table"
+    )
+
     def __init__(self, /, **keys: Any) -> None:
         try:
             super().__init__(**keys)
@@ -140,6 +151,10 @@ class Scenario(BaseModel):
     def replace(self, /, **changes: Any) -> Self:
         """A validated copy with some keys changed."""
         return type(self)(**{**self.model_dump(exclude_unset=True), **changes})
+
+    def changed_keys(self) -> dict[str, Any]:
+        """The keys that are not at their defaults."""
+        return self.model_dump(exclude_defaults=True)
 
     def per_user(self, key: str) -> Array:
         """The value of `key` for each user, (K,)."""
@@ -190,9 +205,8 @@ class Scenario(BaseModel):
 
     def region_setting(self, family: str) -> str:
         """The setting that gives `family` its region, as a scenario file has it."""
-        value = getattr(self, key := self._region_key(family))
-        sides = ", ".join(f"{side:g}" for side in np.atleast_1d(value))
-        return f"{key} = [{sides}]" if isinstance(value, tuple) else f"{key} = {sides}"
+        key = self._region_key(family)
+        return f"{key} = {as_written(getattr(self, key))}"
 
     @property
     def ue_power_w(self) -> float | Array:
@@ -222,6 +236,15 @@ class Scenario(BaseModel):
             return watts(self.relay_power_dbm)
         return 10 ** (self.relay_gain_db / 10) * self.noise_w
 
+    def __repr_args__(self) -> Any:
+        return self.changed_keys().items()
+
+    def _repr_html_(self) -> str:
+        fields, keys = type(self).model_fields, self.changed_keys()
+        rows = [(k, as_written(v), fields[k].description or "") for k, v in keys.items()]
+        others = "every other key" if keys else "every key"
+        return html_table(f"Scenario, with {others} at its default", rows)
+
     def _region_key(self, family: str) -> str:
         device = "relay" if family in RELAY_FAMILIES else "bs" if family == "bs" else "ue"
         key = f"{device}_region_wavelengths"
@@ -235,9 +258,22 @@ class Scenario(BaseModel):
                 if np.any(np.asarray(value) != field.default):
                     cure = "use ue_bs_distance_m" if "distance" in key else "remove it"
                     raise InputError(
-                        f"{key} = {list(value) if isinstance(value, tuple) else value} has no "
+                        f"{key} = {as_written(value)} has no "
                         f"meaning with relay = false: {cure}, or set relay = true"
                     )
+
+
+def idle_keys(scenario: Scenario) -> Iterator[str]:
+    """A sentence for each key that was changed, but has no effect beside the others."""
+    changed = scenario.changed_keys()
+    for key, idle, cure in (
+        ("user_weights", scenario.offloading == "shared", 'offloading = "per-user"'),
+        ("ue_bs_distance_m", scenario.relay, "relay = false"),
+        ("delay_spread_s", scenario.paths is not None, "random channels: a table has delay_s"),
+        ("delay_spread_s", scenario.subcarriers == 1, "subcarriers above 1"),
+    ):
+        if idle and key in changed:
+            yield f"{key} has no effect here, since it needs {cure}"
 
 
 def watts(dbm: float) -> float:
@@ -252,4 +288,6 @@ def _explain(error: Any) -> str:
         return f"unknown key '{key}': did you mean '{nearest[0]}'?"
     key += "".join(f"[{index}]" for index in error["loc"] if isinstance(index, int))
     reason = error["msg"].removeprefix("Value error, ")
+    if key in (*PER_USER_KEYS, *_REGION_KEYS) and isinstance(text := error["input"], str):
+        reason += ", or a list in brackets such as [1,2]" * ("," in text or "[" in text)
     return f"{key} = {error['input']!r:.60}: {reason[0].lower()}{reason[1:]}"

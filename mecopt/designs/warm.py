@@ -1,0 +1,56 @@
+"""A solve that starts from a user's design, made for channels that may since have changed."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from mecopt.arrays import take
+from mecopt.designs.completion import complete, radio_of
+from mecopt.designs.problem import Problem
+from mecopt.designs.repair import repair_positions
+from mecopt.designs.start import matched
+from mecopt.errors import InputError
+from mecopt.model.channels import Channels
+from mecopt.model.design import Design
+from mecopt.model.evaluator import FEASIBILITY_TOLERANCE, score
+from mecopt.model.geometry import least_spacing
+from mecopt.model.scenario import Scenario
+from mecopt.model.shapes import check_radio_shapes, check_shapes
+
+
+def check_start(scenario: Scenario, start: Design) -> None:
+    """Raise `InputError` unless the antennas of `scenario` can be parked as in `start`."""
+    check_radio_shapes(scenario, start)
+    for family in scenario.moving if scenario.counts_travel else ():
+        half = scenario.half_region(family)
+        outside = abs(start.positions[family]) - half > FEASIBILITY_TOLERANCE * (half + (half == 0))
+        closest = least_spacing(start.positions[family]).min()
+        if outside.any() or closest < scenario.min_spacing_wavelengths * (1 - FEASIBILITY_TOLERANCE):
+            raise InputError(
+                f"its {family} antennas cannot be parked in {scenario.region_setting(family)} at "
+                f"min_spacing_wavelengths = {scenario.min_spacing_wavelengths:g}, so their travel "
+                "cannot be counted: use the region that it was made for, or another start"
+            )
+
+
+def warm_problem(scenario: Scenario, channels: Channels, start: Design) -> Problem:
+    """A batch of one draw, whose antennas are parked as in `start` and start from there."""
+    cold, start = Problem.of(scenario, take(channels, None)), take(start, None)
+    anywhere = scenario.replace(max_move_wavelengths=None)
+    positions = repair_positions(anywhere, start.positions, cold.parked)
+    radio = replace(radio_of(scenario, start), positions=positions)
+    if start.uplink_shares is not None:  # a relay matrix for each turn is no use to users at once
+        radio = replace(radio, relay=matched(cold, positions).relay)
+    return replace(cold, parked=positions, start=radio)
+
+
+def fallbacks(problem: Problem, start: Design) -> list[Design]:
+    """The feasible forms of `start` on the new channels. The answer must be no worse than any."""
+    assert problem.start is not None
+    scenario, given = problem.scenario, replace(take(start, None), parked_positions=problem.parked)
+    forms = [complete(problem, problem.start)]
+    if start.uplink_shares is None:
+        forms.append(complete(problem, radio_of(scenario, given), start.fixed_arrays))
+    with suppress(InputError):  # it may have been made for the other kind of offloading
+        check_shapes(scenario, given, (1,))
+        forms.append(given)
+    return [take(d, 0) for d in forms if score(scenario, problem.channels, d).feasible.all()]

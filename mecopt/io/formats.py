@@ -1,0 +1,29 @@
+"""The versions of the result format, and which one a scenario needs."""
+
+from typing import Any
+
+from mecopt.model.scenario import Scenario
+
+FORMATS = (1, 2)
+
+FORMAT_1_KEYS = (
+    *("pairs", "ue_antennas", "relay_rx_antennas", "relay_tx_antennas", "bs_antennas"),
+    *("region_wavelengths", "min_spacing_wavelengths", "bandwidth_hz", "ue_power_dbm"),
+    *("relay_power_dbm", "relay_gain_db", "noise_dbm", "task_bits", "result_ratio"),
+    *("local_bits_per_s", "edge_bits_per_s", "aggregate", "paths", "uplink_paths"),
+    *("backhaul_paths", "d2d_paths", "ue_relay_distance_m", "relay_bs_distance_m"),
+    *("pair_distance_m", "pathloss_exponent", "snr_db"),
+)
+"""A reader of format 1 knows these keys, and takes one number for each."""
+
+
+def format_of(scenario: Scenario) -> int:
+    """The oldest format that can hold `scenario`, so that most files open in every release."""
+    changed = scenario.changed_keys()
+    old = all(key in FORMAT_1_KEYS and not isinstance(v, tuple) for key, v in changed.items())
+    return 1 if old else 2
+
+
+def stored_keys(scenario: Scenario) -> dict[str, Any]:
+    """Every key of the scenario's format, with its value."""
+    return scenario.model_dump(include=set(FORMAT_1_KEYS) if format_of(scenario) == 1 else None)

@@ -1,0 +1,163 @@
+"""The reality check: a design's latency over a real band, with errors, after its antennas travel.
+
+Positions, beams, the direction of F and any turns stay as planned. What a receiver can adapt is
+fitted again: the combiners on each subcarrier, one scale of F, and the allocation.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mecopt.arrays import TINY, Array, expand, take
+from mecopt.errors import InputError
+from mecopt.model.allocation import least_latency
+from mecopt.model.channels import Channels
+from mecopt.model.design import Design
+from mecopt.model.evaluator import Evaluation, Realised, link_times, score
+from mecopt.model.geometry import longest_move, moved_families
+from mecopt.model.latency import rate, spend
+from mecopt.model.mishaps import Mishaps, has_errors
+from mecopt.model.receivers import mmse_combiners, relay_load
+from mecopt.model.scenario import Scenario
+from mecopt.model.sinr import d2d_sinr, uplink_sinr
+
+_ENTRIES_AT_ONCE = 2_000_000
+
+
+def check_reality(scenario: Scenario, channels: Channels) -> None:
+    """Raise `InputError` if the scenario asks for a band, and a link in use has no delays."""
+    links = [channels.uplink, channels.backhaul, channels.d2d if scenario.d2d_users.any() else None]
+    if scenario.subcarriers > 1 and any(link and link.delay is None for link in links):
+        raise InputError(
+            f"subcarriers = {scenario.subcarriers} needs the delay of each path: set "
+            "delay_spread_s for random channels, give a path table the column delay_s, or set "
+            "subcarriers = 1"
+        )
+
+
+def assess(scenario: Scenario, channels: Channels, design: Design, seed: int) -> Evaluation:
+    """The score of one draw's design, with the reality check."""
+    scored = score(scenario, channels, design)
+    return replace(scored, realised=realise(scenario, channels, design, seed))
+
+
+def realise(
+    scenario: Scenario,
+    channels: Channels,
+    design: Design,
+    seed: int = 0,
+    trials: Sequence[int] | Array | None = None,
+) -> Realised:
+    """The realised latency of one draw's design, or of a batch with one leading axis.
+
+    A draw's errors depend only on `seed` and its entry of `trials`, which count from 0 unless
+    given, so that every method meets the same ones.
+    """
+    check_reality(scenario, channels)
+    if not channels.batch_shape:
+        return take(
+            realise(scenario, take(channels, None), take(design.as_arrays(), None), seed, trials), 0
+        )
+    count = scenario.subcarriers
+    offsets_hz = scenario.bandwidth_hz * ((np.arange(count) + 0.5) / count - 0.5)
+    refitted = _refitted(scenario, channels, design, np.zeros(1))
+    banded = refitted if count == 1 else _refitted(scenario, channels, design, offsets_hz)
+    mean, p95 = banded.copy(), banded.copy()
+    if has_errors(scenario, design):
+        for draw, trial in enumerate(range(len(mean)) if trials is None else trials):
+            mishaps = Mishaps(scenario, take(channels, draw), take(design, draw), seed, int(trial))
+            sizes = _portions(scenario, channels, np.arange(scenario.error_draws), count)
+            latencies = np.concatenate(
+                [_refitted(scenario, *mishaps.draw(len(part)), offsets_hz) for part in sizes]
+            )
+            with np.errstate(invalid="ignore"):  # between two infinite latencies
+                mean[draw], p95[draw] = latencies.mean(), np.quantile(latencies, 0.95)
+    travel = _travel_s(scenario, design)
+    return Realised(
+        latency_s=mean + travel,
+        p95_s=np.where(np.isnan(p95), np.inf, p95) + travel,
+        refitted_s=refitted,
+        band_s=_rise(refitted, banded),
+        errors_s=_rise(banded, mean),
+        travel_s=travel,
+    )
+
+
+def _travel_s(scenario: Scenario, design: Design) -> Array:
+    """All antennas set off at once, in straight lines."""
+    travel = np.zeros(len(design.combiners))
+    if (speed := scenario.antenna_speed_wavelengths_per_s) is not None:
+        for family in moved_families(scenario, design):
+            travel = np.maximum(travel, longest_move(scenario, design, family) / speed)
+    return travel
+
+
+def _refitted(scenario: Scenario, channels: Channels, design: Design, offsets_hz: Array) -> Array:
+    """The latency (draws,) with each link's rate averaged over `offsets_hz`."""
+    bands = list(_portions(scenario, channels, offsets_hz, len(design.combiners)))
+    # A second axis, for the subcarriers.
+    wide, plan = take(channels, np.s_[:, None]), take(design, np.s_[:, None])
+    plan = replace(plan, uplink_beamformers=plan.uplink_beamformers / np.sqrt(scenario.noise_w))
+    if plan.relay_matrix is not None:
+        loads = [_relay_load(scenario, _across(wide, band), plan) for band in bands]
+        load = np.concatenate(loads, axis=1).mean(axis=1, keepdims=True)
+        scale = np.sqrt(scenario.relay_budget_w / scenario.noise_w) / np.sqrt(load + TINY)
+        plan = replace(plan, relay_matrix=plan.relay_matrix * scale[..., None, None])
+    rates = sum(rate(_sinrs(scenario, _across(wide, band), plan)).sum(axis=2) for band in bands)
+    users = link_times(scenario, design, *(rates / len(offsets_hz)))
+
+    # A design that offloads nothing has planned no uplink to fall back on.
+    offloads = np.reshape(design.offload_ratio, (len(design.combiners), -1)).any(axis=-1)
+    as_planned = spend(scenario, users, design.offload_ratio, design.edge_shares)[0]
+    return np.where(offloads, least_latency(scenario, users), as_planned)
+
+
+def _across(channels: Channels, offsets_hz: Array) -> Channels:
+    """`channels` with their second axis, of length one, spread over `offsets_hz`."""
+    links = vars(channels).values()
+    return Channels(*(p and p.at_offset(expand(offsets_hz, p.gain.ndim - 1)) for p in links))
+
+
+def _relay_load(scenario: Scenario, channels: Channels, plan: Design) -> Array:
+    """On each subcarrier and, if users take turns, in each turn, over the noise power."""
+    assert plan.relay_matrix is not None
+    uplink = channels.uplink.matrix(
+        plan.positions.ue_uplink, plan.positions["relay_rx"][..., None, :, :]
+    )
+    arriving = np.matvec(uplink, plan.uplink_beamformers)
+    senders = arriving if plan.uplink_shares is None else arriving[..., None, :]
+    return relay_load(plan.relay_matrix, senders, scenario.relay_gain_db is None)
+
+
+def _sinrs(scenario: Scenario, channels: Channels, plan: Design) -> Array:
+    """Uplink and D2D, (2, draws, subcarriers, K), for uplink beams over the noise's amplitude."""
+    matrices, alone = channels.matrices(plan.positions), plan.uplink_shares is not None
+    arriving = np.matvec(matrices.uplink, plan.uplink_beamformers)
+    relay, backhaul, relayed = plan.relay_matrix, matrices.backhaul, None
+    if relay is not None and backhaul is not None:
+        relay = relay if alone else relay[..., None, :, :]
+        relayed = backhaul[..., None, :, :] @ relay
+    # The users who send at once, with an axis before them for the turns.
+    together = arriving[..., None, :] if alone else arriving[..., None, :, :]
+    combiners = mmse_combiners(relayed, together).reshape(*arriving.shape[:-1], -1)
+    uplink = uplink_sinr(arriving, relay, backhaul, combiners, 1.0, alone)
+    d2d = d2d_sinr(
+        matrices.d2d, plan.d2d_beamformers, scenario.noise_w, plan.d2d_shares is not None
+    )
+    return np.stack(np.broadcast_arrays(uplink, d2d))
+
+
+def _portions(scenario: Scenario, channels: Channels, items: Array, copies: int) -> Iterator[Array]:
+    """`items` in runs so short that `copies` of the channels for each fit in a little memory."""
+    pairs, ue = scenario.pairs, scenario.ue_antennas
+    width = scenario.bs_antennas + scenario.relay_rx_antennas + scenario.relay_tx_antennas + ue
+    paths = sum(link.gain.shape[-1] for link in (channels.uplink, channels.backhaul) if link)
+    entries = pairs * width * (paths + width) + pairs**2 * ue * (channels.d2d.gain.shape[-1] + ue)
+    size = max(1, _ENTRIES_AT_ONCE // (entries * copies))
+    return (items[first : first + size] for first in range(0, len(items), size))
+
+
+def _rise(before: Array, after: Array) -> Array:
+    """`after - before`, where both may be infinite."""
+    return np.subtract(after, before, out=np.zeros_like(after), where=after != before)
