@@ -67,7 +67,7 @@ def solve(
     if progress is not None and not callable(progress):
         raise InputError(f"progress = {progress!r}: give a function of (done, limit, latency_s)")
     options = checked_options(seed, backend, solver, schedule, max_rounds, starts)
-    options = replace(options, progress=progress, blocks=_own_blocks(blocks, method, backend))
+    options = replace(options, progress=progress, blocks=own_blocks(blocks, method, backend))
     with naming_scenario(None if isinstance(scenario, Scenario) else scenario):
         settings, draw = _load(as_scenario(scenario), options.seed, channels)
         _check_job(settings, draw, method, options, warm=start is not None)
@@ -151,7 +151,8 @@ def _blaming_scenario() -> Iterator[None]:
         raise _Mismatch(str(error)) from None
 
 
-def _own_blocks(blocks: "BlockChoice | None", method: str, backend: str) -> tuple[Any, ...] | None:
+def own_blocks(blocks: "BlockChoice | None", method: str, backend: str) -> tuple[Any, ...] | None:
+    """The whole pass that a user's `blocks` ask for, checked; None for the built-in one."""
     if blocks is None or (isinstance(blocks, dict) and not blocks):
         return None
     if method != "pdd":

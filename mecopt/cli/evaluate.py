@@ -12,7 +12,6 @@ from mecopt.errors import InputError
 from mecopt.io.design_file import read_design
 from mecopt.io.json_data import read_document, to_json
 from mecopt.io.result_file import decode_scenario, encode_evaluation
-from mecopt.model.display import as_written
 from mecopt.model.scenario import Scenario
 from mecopt.model.summary import broken_constraints, describe_design
 
@@ -21,7 +20,9 @@ from mecopt.model.summary import broken_constraints, describe_design
 @click.argument("scenario_file", metavar="SCENARIO.toml", type=options.FILE)
 @click.argument("result_file", metavar="RESULT.json", type=options.FILE)
 @options.set_option
-@click.option("--seed", type=int, help="Seed of random channels and errors.  [default: the result's own]")
+@click.option(
+    "--seed", type=int, help="Seed of random channels and errors.  [default: the result's own]"
+)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the summary.")
 def command(
     scenario_file: Path,
@@ -57,6 +58,6 @@ def _note_differences(scenario: Scenario, result_file: Path) -> None:
             del before["pairs"]
         for keys in (before, now):
             keys["paths"] = keys["paths"] and keys["paths"].name
-        changed = [key for key in before if before[key] != now[key]]
-        if changes := [f"{k} = {as_written(before[k])} (now {as_written(now[k])})" for k in changed]:
+            keys |= {key: list(value) for key, value in keys.items() if isinstance(value, tuple)}
+        if changes := [f"{k} = {v} (now {now[k]})" for k, v in before.items() if v != now[k]]:
             tell(f"Note: {result_file} was solved with {', '.join(changes)}")

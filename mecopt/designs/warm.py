@@ -24,7 +24,9 @@ def check_start(scenario: Scenario, start: Design) -> None:
         half = scenario.half_region(family)
         outside = abs(start.positions[family]) - half > FEASIBILITY_TOLERANCE * (half + (half == 0))
         closest = least_spacing(start.positions[family]).min()
-        if outside.any() or closest < scenario.min_spacing_wavelengths * (1 - FEASIBILITY_TOLERANCE):
+        if outside.any() or closest < scenario.min_spacing_wavelengths * (
+            1 - FEASIBILITY_TOLERANCE
+        ):
             raise InputError(
                 f"its {family} antennas cannot be parked in {scenario.region_setting(family)} at "
                 f"min_spacing_wavelengths = {scenario.min_spacing_wavelengths:g}, so their travel "

@@ -109,7 +109,9 @@ def decode_result(document: dict[str, Any], folder: Path) -> Result:
     scenario = decode_scenario(document, folder)
     channels = decode_channels(document, scenario)
     failed = _names(document, "failed_checks") or ()
-    evaluation = with_failed_checks(assess(scenario, channels, design, decode_seed(document)), failed)
+    evaluation = with_failed_checks(
+        assess(scenario, channels, design, decode_seed(document)), failed
+    )
     start = decode_positions(document, "start_positions", design.positions)
     options = {name: member(document, f"options.{name}") for name in _OPTIONS}
     return Result(
@@ -163,7 +165,9 @@ def decode_channels(document: dict[str, Any], scenario: Scenario) -> Channels:
         parts = ["departure", "arrival", *member(document, name).keys() & {"delay"}]
         return Paths(gain, *(real_array(document, f"{name}.{part}") for part in parts))
 
-    channels = Channels(paths("uplink"), paths("backhaul") if scenario.relay else None, paths("d2d"))
+    channels = Channels(
+        paths("uplink"), paths("backhaul") if scenario.relay else None, paths("d2d")
+    )
     check_channels(scenario, channels)
     return channels
 

@@ -24,7 +24,11 @@ NO_STARTING_LATENCY = frozenset({"mcp", "cm", "cm-ma", "tdma", "tdma-ma"})
 
 
 def solve_draw(
-    scenario: Scenario, channels: Channels, method: str, options: Options, warm: Design | None = None
+    scenario: Scenario,
+    channels: Channels,
+    method: str,
+    options: Options,
+    warm: Design | None = None,
 ) -> Result:
     """Solve for `channels`, which have no batch axis. The status is still the method's own."""
     run = find_method(method)

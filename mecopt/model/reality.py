@@ -104,8 +104,8 @@ def _refitted(scenario: Scenario, channels: Channels, design: Design, offsets_hz
         load = np.concatenate(loads, axis=1).mean(axis=1, keepdims=True)
         scale = np.sqrt(scenario.relay_budget_w / scenario.noise_w) / np.sqrt(load + TINY)
         plan = replace(plan, relay_matrix=plan.relay_matrix * scale[..., None, None])
-    rates = sum(rate(_sinrs(scenario, _across(wide, band), plan)).sum(axis=2) for band in bands)
-    users = link_times(scenario, design, *(rates / len(offsets_hz)))
+    sums = [rate(_sinrs(scenario, _across(wide, band), plan)).sum(axis=2) for band in bands]
+    users = link_times(scenario, design, *(np.sum(sums, axis=0) / len(offsets_hz)))
 
     # A design that offloads nothing has planned no uplink to fall back on.
     offloads = np.reshape(design.offload_ratio, (len(design.combiners), -1)).any(axis=-1)

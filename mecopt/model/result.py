@@ -60,7 +60,7 @@ class Certificate:
     gap: float
     """The design's latency over the bound, minus 1."""
     stationarity: float | None
-    """Zero at a local optimum. None for a design that is infeasible, takes turns or has no rate."""
+    """Zero at a local optimum. None if infeasible, or if a shared ratio meets a rate of zero."""
 
 
 @dataclass(frozen=True)

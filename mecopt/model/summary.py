@@ -62,10 +62,11 @@ def what_next(result: "Result") -> str | None:
     if result.method == "pdd":
         other = "--schedule default" if options.schedule == "paper" else more_starts
         return f"Next, try {other}, or --method search with this result as its --start."
-    if result.method == "search":
+    if result.method in ("search", "fpa", "fpa-wide", "rma"):  # these descend from many starts
         more = "more --starts" if options.starts is None else more_starts
-        return f"Next, try {more}, or solve again with this result as the --start."
-    return "This baseline need not reach a local optimum. For one, try --method pdd or search."
+        again = ", or solve again with this result as the --start" * (result.method == "search")
+        return f"Next, try {more}{again}."
+    return "This baseline is restricted by definition. To lift that, try --method pdd or search."
 
 
 def describe_design(scenario: Scenario, design: Design, evaluation: Evaluation, *notes: str) -> str:
