@@ -1,5 +1,6 @@
 """`mecopt sweep`."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from mecopt.cli.reporting import EXIT_FAILED, EXIT_INTERRUPTED, stop, tell
 from mecopt.errors import InputError
 from mecopt.io.scenario_file import parse_value
 from mecopt.methods import METHODS
+from mecopt.model.scenario import REALITY_KEYS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +35,8 @@ overwrite_option = click.option("--overwrite", is_flag=True, help="Discard all s
     "--vary",
     metavar="KEY=V1,V2,...",
     multiple=True,
-    help="Values of a scenario key. Repeat it for a grid; write KEY1+KEY2= to vary two together.",
+    help="Values of a scenario key, with a list in brackets. Repeat it for a grid; write "
+    "KEY1+KEY2= to vary two together.",
 )
 @click.option(
     "--methods",
@@ -78,7 +81,10 @@ def command(
         rows = sweep(scenario, vary=_parse_vary(vary), out=out, progress=not quiet, **how)
     except KeyboardInterrupt:
         stop("Interrupted: finished batches are saved, so repeat it to resume.", EXIT_INTERRUPTED)
-    click.echo(_summary(rows))
+    click.echo(_summary(rows, "latency_s", "Mean latency"))
+    designs = rows[rows["status"] != "bound"]
+    if len(designs) and {*REALITY_KEYS} & {*scenario.model_dump(exclude_defaults=True), *rows}:
+        click.echo("\n" + _summary(designs, "realised_latency_s", "Mean realised latency"))
     if (saved_in := rows.attrs.get("saved_in", out)) is None:
         stop(f"Error: neither {out} nor a file beside it could be written", EXIT_FAILED)
     tell(f"Saved {saved_in}")
@@ -94,7 +100,7 @@ def _parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
     vary = {}
     for text in texts:
         key, equals, values = (part.strip() for part in text.partition("="))
-        listed = values.removeprefix("[").removesuffix("]").split(",")
+        listed = _split(key, values)
         if not (key and equals and all(value.strip() for value in listed)):
             raise InputError(f"--vary {text}: write it as KEY=V1,V2, such as --vary pairs=2,4,6")
         if key in vary:
@@ -103,11 +109,22 @@ def _parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
     return vary
 
 
-def _summary(rows: "pd.DataFrame") -> str:
-    """The mean latency, with a line for each point and a column for each method."""
-    groups = rows.groupby([*rows.attrs["varied"], "method"], dropna=False)["latency_s"]
-    means = groups.mean().unstack() if rows.attrs["varied"] else groups.mean().to_frame().T
-    table = means.reset_index(drop=not rows.attrs["varied"]).rename_axis(columns=None)
-    table[rows.attrs["varied"]] = table[rows.attrs["varied"]].astype(object).fillna("none").map(str)
+def _split(key: str, values: str) -> list[str]:
+    """At the commas outside brackets. One pair of brackets round all the values is passed over."""
+    inner = values[1:-1] if values[:1] + values[-1:] == "[]" else ""
+    if inner and "]" not in inner.partition("[")[0] and key != "movable":
+        values = inner
+    return re.split(r",(?![^\[]*\])", values)
+
+
+def _summary(rows: "pd.DataFrame", column: str, title: str) -> str:
+    """The mean of `column`, with a line for each point and a column for each method."""
+    from mecopt.io.sweep_columns import label_text
+
+    varied = rows.attrs["varied"]
+    groups = rows.groupby([*varied, "method"], dropna=False)[column]
+    means = groups.mean().unstack() if varied else groups.mean().to_frame().T
+    table = means.reset_index(drop=not varied).rename_axis(columns=None)
+    table[varied] = table[varied].map(label_text)
     text = table.to_string(index=False, float_format="{:.4g}".format, na_rep="failed")
-    return f"Mean latency in seconds, {groups.size().max()} trials a point\n{text}"
+    return f"{title} in seconds, {groups.size().max()} trials a point\n{text}"

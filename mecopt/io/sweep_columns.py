@@ -28,6 +28,14 @@ COLUMNS: dict[str, Any] = {
     "rounds": 0,
     "violation": nan,
     "seconds": nan,
+    "realised_latency_s": nan,
+    "realised_p95_s": nan,
+    "refitted_s": nan,
+    "band_s": nan,
+    "errors_s": nan,
+    "travel_s": nan,
+    "offload_ratios": "",
+    "edge_shares": "",
 }
 """The columns that follow the varied keys, each with the value of a row that does not set it."""
 

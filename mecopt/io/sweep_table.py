@@ -12,10 +12,9 @@ import pyarrow.parquet as pq
 from mecopt.errors import InputError
 from mecopt.io.cells import protect_text
 from mecopt.io.files import decode, naming, write_atomically
+from mecopt.io.formats import FORMATS
 from mecopt.io.sweep_columns import checked_rows, sheet_rows
 
-FORMATS = (1, 2)
-"""The second is for settings that a reader of the first would misread."""
 SUFFIXES = (".parquet", ".csv")
 
 BOUND, BOUND_IN_TURNS = BOUNDS = ("bound", "bound-tdma")

@@ -1,18 +1,20 @@
 """A picture of one result: its arrays, its timeline and its convergence."""
 
-import warnings
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from mecopt.errors import InputError, InputWarning
+from mecopt.arrays import Array
+from mecopt.errors import InputError, warn
 from mecopt.io.design_file import decode_design
 from mecopt.io.files import PathLike, as_path, check_writable, naming
 from mecopt.io.json_data import read_document
 from mecopt.io.result_file import decode_result
-from mecopt.model.design import ANTENNA_KEYS, FAMILIES, Positions
+from mecopt.model.design import ANTENNA_KEYS, Positions
 from mecopt.model.result import Result, Status
 from mecopt.plots.images import IMAGE_SUFFIXES, Picture, save
 from mecopt.plots.result_charts import draw_convergence, draw_timeline
@@ -24,15 +26,20 @@ _PANEL_INCHES = 2.0
 _SHARED = {"relay_rx": "Relay, receive", "relay_tx": "Relay, transmit", "bs": "Base station"}
 _OWN = {"ue_uplink": "uplink", "d2d_tx": "D2D transmit", "d2d_rx": "D2D receive"}
 
+Layout = list[Sequence[Panel | None]]
+"""Rows of equal length."""
+
 
 def plot_result(result: Result, pairs: Sequence[int] = ()) -> Figure:
     """The figure that `mecopt plot` saves. It shows `pairs`, or else the first eight."""
     shown = _choose(pairs, result.scenario.pairs)
-    width, height = _inches(shown)
+    scenario = result.scenario
+    layout = _layout(scenario.families, shown, scenario.d2d_users)
+    width, height = _inches(layout)
     figure = Picture(figsize=(width, height + 2.8), layout="constrained")
     rows = figure.add_gridspec(2, 1, height_ratios=(height, 2.5), hspace=0.02)
     top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
-    panels = _panels(top, shown)
+    panels = _panels(top, layout)
     *_, image = (draw_array(axes, panel, result) for axes, panel in panels.items())
     label = "Channel power (dB from the panel's peak)"
     ticks = (-12, -6, -4, -3, -2, -1, 0)
@@ -42,10 +49,10 @@ def plot_result(result: Result, pairs: Sequence[int] = ()) -> Figure:
     top.legend(marks, ["before", "after"], loc="outside upper center", ncols=2, frameon=False)
     history = result.history
     if history is None or np.isfinite(history.best_latency_s).sum() < 2:
-        draw_timeline(bottom.subplots(), result)
+        draw_timeline(bottom.subplots(), result, shown)
     else:
         timeline, convergence = bottom.subplots(1, 2)
-        draw_timeline(timeline, result)
+        draw_timeline(timeline, result, shown)
         draw_convergence(convergence, history)
     # The method's name may come from a file, and a `$` in it is no formula.
     figure.suptitle(_title(result, len(shown)), parse_math=False, fontsize=11)
@@ -62,36 +69,49 @@ def plot_result_file(path: PathLike, out: PathLike, pairs: Sequence[int] = ()) -
         else:
             figure = _plot_positions(decode_design(document).positions, pairs)
             message = f"{path} holds a design without its run, so only the antennas are drawn"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
     save(figure, image)
 
 
 def _plot_positions(positions: Positions, pairs: Sequence[int]) -> Figure:
     users = positions.ue_uplink.shape[:1]
-    for family in FAMILIES:
-        shape, own = positions[family].shape, ANTENNA_KEYS[family] == "ue_antennas"
+    for family, array in positions.items():
+        shape, own = array.shape, ANTENNA_KEYS[family] == "ue_antennas"
         if len(shape) != 2 + own or shape[-1] != 2 or (own and shape[:1] != users):
             needed = "pairs × antennas × 2" if own else "antennas × 2"
             raise InputError(f"'design.positions.{family}' has shape {shape}: give {needed}")
-    shown = _choose(pairs, users[0])
-    figure = Picture(figsize=_inches(shown), layout="constrained")
-    reach = 1.15 * max(0.25, *(np.abs(positions[family]).max() for family in FAMILIES))
-    for axes, panel in _panels(figure, shown).items():
+    layout = _layout(dict(positions.items()), _choose(pairs, users[0]), np.ones(users, bool))
+    figure = Picture(figsize=_inches(layout), layout="constrained")
+    reach = 1.15 * max(0.25, *(np.abs(array).max() for _, array in positions.items()))
+    for axes, panel in _panels(figure, layout).items():
         draw_antennas(axes, panel, panel.antennas(positions), reach)
     return figure
 
 
-def _panels(figure: Figure | SubFigure, shown: Sequence[int]) -> dict[Axes, Panel]:
-    """A column for the relay and the BS, then one for each pair. A single pair gets a row."""
-    columns = [[Panel(family, None, title) for family, title in _SHARED.items()]]
-    columns += [[Panel(f, k, f"Pair {k}, {title}") for f, title in _OWN.items()] for k in shown]
-    grid = figure.subplots(*_grid_shape(shown), gridspec_kw={"hspace": 0.1})
-    for axes in grid[-1]:
-        axes.set_xlabel("x (wavelengths)")
-    for axes in grid[:, 0]:
-        axes.set_ylabel("y (wavelengths)")
-    places = grid.flat if len(shown) == 1 else grid.T.flat
-    return dict(zip(places, (panel for column in columns for panel in column), strict=True))
+def _layout(families: Collection[str], shown: list[int], sends_result: Array) -> Layout:
+    """A column for the relay and the BS, then one for each pair. Fewer arrays go row by row."""
+    columns = [[Panel(f, None, title) for f, title in _SHARED.items() if f in families]]
+    for k in shown:
+        own = list(_OWN.items())[: None if sends_result[k] else 1]
+        columns.append([Panel(family, k, f"Pair {k}, {title}") for family, title in own])
+    if len(shown) > 1 and sends_result[shown].any():
+        return list(itertools.zip_longest(*columns))
+    panels = iter([panel for column in columns for panel in column])
+    count = sum(map(len, columns))
+    return list(itertools.zip_longest(*[panels] * math.ceil(count / math.ceil(count / 5))))
+
+
+def _panels(figure: Figure | SubFigure, layout: Layout) -> dict[Axes, Panel]:
+    grid, panels = figure.add_gridspec(len(layout), len(layout[0]), hspace=0.1), {}
+    for i, row in enumerate(layout):
+        for j, panel in enumerate(row):
+            if panel is not None:
+                panels[axes := figure.add_subplot(grid[i, j])] = panel
+                if i + 1 == len(layout) or layout[i + 1][j] is None:
+                    axes.set_xlabel("x (wavelengths)")
+                if j == 0 or row[j - 1] is None:
+                    axes.set_ylabel("y (wavelengths)")
+    return panels
 
 
 def _choose(pairs: Sequence[int], count: int) -> list[int]:
@@ -101,12 +121,8 @@ def _choose(pairs: Sequence[int], count: int) -> list[int]:
     return [int(k) for k in chosen]
 
 
-def _grid_shape(shown: Sequence[int]) -> tuple[int, int]:
-    return (2, 3) if len(shown) == 1 else (3, len(shown) + 1)
-
-
-def _inches(shown: Sequence[int]) -> tuple[float, float]:
-    rows, columns = _grid_shape(shown)
+def _inches(layout: Layout) -> tuple[float, float]:
+    rows, columns = len(layout), len(layout[0])
     return max(7.5, (_PANEL_INCHES + 0.1) * columns + 1), _PANEL_INCHES * rows + 0.8
 
 

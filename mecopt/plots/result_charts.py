@@ -1,21 +1,60 @@
 """A result's timeline and its convergence."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
+from mecopt.arrays import Array, take
 from mecopt.model.result import History, Result
 
 _RADIO, _COMPUTING, _VIOLATION = "#0050a0", "#e69f00", "#a3246b"
+# Legends go above the axes, since the curves may be anywhere in them.
+_ABOVE: dict[str, Any] = {
+    "loc": "lower center",
+    "bbox_to_anchor": (0.5, 0.97),
+    "fontsize": 9,
+    "frameon": False,
+    "columnspacing": 1,
+    "handlelength": 1.2,
+}
 
 
-def draw_timeline(axes: Axes, result: Result) -> None:
-    """The four activities. The second two begin when both of the first two have ended."""
-    parts, latency = result.evaluation.parts, result.latency_s
-    axes.set_title(f"Timeline, with ρ = {result.design.offload_ratio:.3f} offloaded", fontsize=10)
-    if not 0 < latency < np.inf:
+def draw_timeline(axes: Axes, result: Result, users: Sequence[int]) -> None:
+    """The four activities: of all users together, or of each of `users` if ratios are their own."""
+    if not 0 < result.latency_s < np.inf:
         axes.text(0.5, 0.5, "The task never ends: a link has no rate.", ha="center", va="center")
         axes.set(xticks=[], yticks=[])
-        return
+    elif result.design.edge_shares is None:
+        _draw_shared(axes, result)
+    else:
+        _draw_users(axes, result, users, result.design.edge_shares)
+
+
+def _draw_users(axes: Axes, result: Result, users: Sequence[int], shares: Array) -> None:
+    """A user's offloaded part, and under it the local part that runs beside it."""
+    parts, at = take(result.evaluation.parts, list(users)), np.arange(len(users))
+    bars = {
+        "uplink": (at - 0.19, 0, parts.uplink_s, _RADIO),
+        "edge": (at - 0.19, parts.uplink_s, parts.edge_s, _COMPUTING),
+        "local": (at + 0.19, 0, parts.local_s, "#f5d58a"),
+        "D2D": (at + 0.19, parts.local_s, parts.d2d_s, "#56b4e9"),
+    }
+    for name, (place, begins, lasts, colour) in bars.items():
+        if lasts.any():
+            axes.barh(place, lasts, left=begins, height=0.36, color=colour, label=name)
+    ratios = result.design.offload_ratio
+    axes.set_yticks(at, [f"{k}: ρ {ratios[k]:.2f}, s {shares[k]:.2f}" for k in users], fontsize=9)
+    axes.set(xlabel="Time (s)", ylabel="Pair: ratio, share", ylim=(len(users) - 0.5, -0.5))
+    axes.set_xlim(0, 1.03 * parts.latency_s.max())
+    axes.legend(ncols=4, **_ABOVE)
+
+
+def _draw_shared(axes: Axes, result: Result) -> None:
+    """The second two activities begin when both of the first two have ended."""
+    parts, latency = result.evaluation.parts, result.latency_s
+    axes.set_title(f"Timeline, with ρ = {result.design.offload_ratio:.3f} offloaded", fontsize=10)
     second = max(float(parts.uplink_s), float(parts.local_s))
     bars = {
         "uplink": (0, float(parts.uplink_s), _RADIO),
@@ -23,6 +62,8 @@ def draw_timeline(axes: Axes, result: Result) -> None:
         "local": (0, float(parts.local_s), _COMPUTING),
         "D2D": (second, float(parts.d2d_s), _RADIO),
     }
+    if not result.scenario.d2d_users.any():
+        del bars["D2D"]
     for name, (begins, lasts, colour) in bars.items():
         axes.barh(name, lasts, left=begins, height=0.6, color=colour)
         # A label goes where there is room: in the bar, or else beside it.
@@ -34,7 +75,7 @@ def draw_timeline(axes: Axes, result: Result) -> None:
             at, side, ink = begins + lasts + 0.01 * latency, "left", "black"
         axes.text(at, name, f"{lasts:.3g} s", ha=side, va="center", color=ink)  # type: ignore[arg-type]
     axes.axvline(latency, color="black", linestyle="--", linewidth=1)
-    axes.set(xlabel="Time (s)", xlim=(0, 1.03 * latency), ylim=(3.6, -0.6))
+    axes.set(xlabel="Time (s)", xlim=(0, 1.03 * latency), ylim=(len(bars) - 0.4, -0.6))
 
 
 def draw_convergence(axes: Axes, history: History) -> None:
@@ -53,6 +94,4 @@ def draw_convergence(axes: Axes, history: History) -> None:
         axes = axes.twinx()
         lines += axes.semilogy(violation, color=_VIOLATION, linewidth=0.9, label="violation")
         axes.set_ylabel("PDD violation", color=_VIOLATION)
-    # Above the axes, since the curves may be anywhere in them.
-    style = {"fontsize": 9, "frameon": False, "columnspacing": 1, "handlelength": 1.2}
-    axes.legend(handles=lines, loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=3, **style)
+    axes.legend(handles=lines, ncols=3, **_ABOVE)

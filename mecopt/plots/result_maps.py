@@ -1,6 +1,6 @@
 """One array's antennas, over a map of the channel power in its region."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from matplotlib.patches import Rectangle
 from mecopt.arrays import Array, norm2, take
 from mecopt.model.channels import Channels, field_response
 from mecopt.model.design import Positions
+from mecopt.model.geometry import moved_families
 from mecopt.model.result import Result
 
 BEFORE: dict[str, Any] = {"marker": "s", "s": 44, "color": "none", "edgecolors": "black", "lw": 1}
@@ -42,18 +43,17 @@ def power_map(channels: Channels, positions: Positions, panel: Panel, points: Ar
     """The power of the wanted channel for one antenna at each of `points` (..., 2).
 
     It is summed over the antennas at the link's other end, which stand at `positions`, and at the
-    relay's receiver over the users too. Interference is left out.
+    uplink's receiver over the users too. Interference is left out.
     """
     family, k = panel.family, panel.user
-    if family in ("relay_tx", "bs"):
-        links = [(channels.backhaul, positions.relay_tx, positions.bs)]
+    if family in ("relay_tx", "bs") and channels.backhaul is not None:
+        links = [(channels.backhaul, positions["relay_tx"], positions.bs)]
     elif family in ("d2d_tx", "d2d_rx"):
         links = [(take(channels.d2d, (k, k)), positions.d2d_tx[k], positions.d2d_rx[k])]
     else:
         users = range(channels.pairs) if k is None else [k]
-        links = [
-            (take(channels.uplink, j), positions.ue_uplink[j], positions.relay_rx) for j in users
-        ]
+        receiver = positions["bs" if channels.backhaul is None else "relay_rx"]
+        links = [(take(channels.uplink, j), positions.ue_uplink[j], receiver) for j in users]
 
     sends = family in ("ue_uplink", "relay_tx", "d2d_tx")
     power = np.zeros(points.shape[:-1])
@@ -67,10 +67,10 @@ def power_map(channels: Channels, positions: Positions, panel: Panel, points: Ar
 
 def draw_array(axes: Axes, panel: Panel, result: Result) -> AxesImage:
     """The region, the power in it, and the antennas before and after."""
-    half = result.scenario.region_wavelengths / 2
+    half = result.scenario.half_region(panel.family)
     before, after = panel.antennas(result.start_positions), panel.antennas(result.design.positions)
     # A fixed array may reach out of the region.
-    reach = 1.08 * max(half, np.abs(after).max(), np.abs(before).max(), 0.25)
+    reach = 1.08 * max(*half, np.abs(after).max(), np.abs(before).max(), 0.25)
     pixels = int(np.clip(2 * reach * _PIXELS_PER_WAVELENGTH, 61, _MOST_PIXELS))
     centres = (2 * (np.arange(pixels) + 0.5) / pixels - 1) * reach
     points = np.stack(np.meshgrid(centres, centres), axis=-1)
@@ -85,9 +85,11 @@ def draw_array(axes: Axes, panel: Panel, result: Result) -> AxesImage:
         norm=PowerNorm(2.5, _FLOOR_DB, 0),
         interpolation="bilinear",
     )
-    axes.add_patch(Rectangle((-half, -half), 2 * half, 2 * half, fill=False, ec="0.25", lw=0.8))
-    axes.scatter(*before.T, **BEFORE)
-    draw_antennas(axes, panel, after, reach)
+    fixed = panel.family not in moved_families(result.scenario, result.design)
+    if not fixed:
+        axes.add_patch(Rectangle(tuple(-half), *2 * half, fill=False, ec="0.25", lw=0.8))
+        axes.scatter(*before.T, **BEFORE)
+    draw_antennas(axes, replace(panel, title=panel.title + " (fixed)" * fixed), after, reach)
     return image
 
 
@@ -95,5 +97,5 @@ def draw_antennas(axes: Axes, panel: Panel, antennas: Array, reach: float) -> No
     """The antennas alone, on axes that run to ±`reach` wavelengths."""
     axes.scatter(*antennas.T, zorder=3, **AFTER)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    axes.set_title(panel.title, fontsize=10, pad=4)
+    axes.set_title(panel.title, fontsize=9, pad=4)
     axes.locator_params(nbins=4)

@@ -1,5 +1,7 @@
 """The PDD round by round under each schedule: its latency, and its constraint violation."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 import seaborn as sns
 from matplotlib import ticker
@@ -7,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from mecopt.intervals import mean_interval
-from mecopt.io.sweep_table import BOUND
 from mecopt.plots.columns import add_legend
 from mecopt.plots.curves import counted, line_style
 from mecopt.plots.styles import LEGEND_NAMES, Style, styles_for
@@ -27,13 +28,15 @@ def by_round(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     return scored.pivot(index="round", columns="trial", values=column).ffill()
 
 
-def draw_latency_by_round(axes: Axes, rows: pd.DataFrame, bound_s: float | None = None) -> None:
-    """The mean latency of the best feasible design so far."""
+def draw_latency_by_round(
+    axes: Axes, rows: pd.DataFrame, levels: Mapping[str, float] | None = None
+) -> None:
+    """The mean latency of the best feasible design so far, and `levels` of other methods."""
     entries = _draw(axes, rows, "latency_s")
-    if bound_s is not None:
-        look = line_style(styles_for([BOUND])[BOUND])
-        axes.axhline(bound_s, **look)
-        entries.append(Line2D([], [], label=LEGEND_NAMES[BOUND], **look))
+    for method, latency_s in (levels or {}).items():
+        look = line_style(styles_for([method])[method]) | {"marker": ""}
+        axes.axhline(latency_s, **look)
+        entries.append(Line2D([], [], label=LEGEND_NAMES[method], **look))
     _finish(axes, rows, entries, "Mean latency, best so far (s)")
 
 

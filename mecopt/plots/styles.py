@@ -89,6 +89,8 @@ AXIS_LABELS = {
     "edge_bits_per_s": "Edge compute rate (bit/s)",
     "aggregate": "How the users' times combine",
     "paths": "Path table",
+    "sent_power_dbm": "Power that the table was traced with (dBm)",
+    "strongest_paths": "Strongest paths kept of each link",
     "uplink_paths": "Paths of a UE's uplink",
     "backhaul_paths": "Paths from the relay to the BS",
     "d2d_paths": "Paths of a D2D link",

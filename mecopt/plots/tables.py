@@ -1,13 +1,12 @@
 """A picture of any sweep table."""
 
 import difflib
-import warnings
 from functools import partial
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mecopt.errors import InputError, InputWarning
+from mecopt.errors import InputError, warn
 from mecopt.io.cells import column_name
 from mecopt.io.files import PathLike, as_path, check_writable, naming
 from mecopt.io.sweep_columns import COLUMNS, checked_rows, label_text, varied_keys
@@ -99,10 +98,8 @@ def _axes(rows: pd.DataFrame, chosen: list[str], y: str) -> list[str]:
         if rows[name].nunique(dropna=False) <= points and repeats(name) < repeats():
             keys.append(name)
     if count := repeats():
-        warnings.warn(
+        warn(
             f"{count} rows repeat the point, method and trial of another, and go into the same "
-            "mean: if they are other points, name the column that says so with --x",
-            InputWarning,
-            stacklevel=4,
+            "mean: if they are other points, name the column that says so with --x"
         )
     return keys

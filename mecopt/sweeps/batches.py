@@ -4,32 +4,30 @@ import copy
 import itertools
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mecopt.arrays import Array, stack, take
-from mecopt.certificate import whole_task_bounds
+from mecopt.arrays import stack, take
 from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem
 from mecopt.io.sweep_columns import COLUMNS
 from mecopt.io.sweep_table import BOUND_IN_TURNS, BOUNDS
 from mecopt.methods import find_method
+from mecopt.methods.running import believable_status
 from mecopt.model.channels import Channels
 from mecopt.model.design import Design
-from mecopt.model.evaluator import score
-from mecopt.model.latency import Times, best_offload_ratio
 from mecopt.model.options import Options
 from mecopt.model.result import Status
-from mecopt.model.scenario import Scenario
+from mecopt.model.scenario import REALITY_KEYS, Scenario
+from mecopt.model.shapes import check_shapes
 from mecopt.sweeps.deadline import Overdue, deadline
 from mecopt.sweeps.entrants import Entrant
 from mecopt.sweeps.grid import GridPoint
-
-Row = dict[str, Any]
+from mecopt.sweeps.rows import Row, bound_rows, planned_rows, realised_rows
 
 _MOST_PDD_DRAWS = 128
 _MOST_DRAWS = 64  # the other methods already fill their arrays with many starts
@@ -46,28 +44,30 @@ class Batch:
     trials: tuple[int, ...]
     options: Options
     timeout_s: float | None = None
+    also: tuple[GridPoint, ...] = ()
+    """More points that the same designs serve, since they differ only in what befalls the plan."""
+
+    @property
+    def points(self) -> tuple[GridPoint, ...]:
+        return (self.point, *self.also)
 
     @property
     def size(self) -> int:
-        return len(self.trials)
+        """The number of its rows."""
+        return len(self.trials) * len(self.points)
 
     def __call__(self) -> pd.DataFrame:
-        at_once = self.entrant.is_ours and len(self.trials) > 1
+        self.entrant.prepare()
+        at_once = self.entrant.own is None and len(self.trials) > 1
         rows = self._attempt(self.trials) if at_once else []
         if not rows or rows[0]["status"] in ("error", "timeout"):
             # Only one at a time shows which draw is at fault.
-            rows = [self._attempt((trial,))[0] for trial in self.trials]
-        common = {**self.point.labels, **COLUMNS, "method": self.entrant.name}
-        return pd.DataFrame(
-            [
-                {**common, "trial": trial, **row}
-                for trial, row in zip(self.trials, rows, strict=True)
-            ]
-        )
+            rows = [row for trial in self.trials for row in self._attempt((trial,))]
+        return pd.DataFrame(rows)
 
-    def solve(self, draws: Sequence[Channels]) -> Outcome:
-        """Run one of our methods on all of `draws` at once."""
-        problem = Problem.of(self.point.scenario, stack(draws))
+    def solve(self, channels: Channels) -> Outcome:
+        """Run one of our methods on a batch of draws."""
+        problem = Problem.of(self.point.scenario, channels)
         try:
             outcome = find_method(self.entrant.name)(problem, self.options)
         except KeyboardInterrupt:
@@ -77,40 +77,68 @@ class Batch:
             raise KeyboardInterrupt
         return outcome
 
-    def draws(self, trials: Sequence[int]) -> list[Channels]:
-        return [self.point.channels(self.options.seed, trial) for trial in trials]
+    def draws(self, trials: Sequence[int], point: GridPoint | None = None) -> Channels:
+        return stack([(point or self.point).channels(self.options.seed, t) for t in trials])
 
     def _attempt(self, trials: Sequence[int]) -> list[Row]:
-        draws = self.draws(trials)
-        began = time.perf_counter()
+        channels = self.draws(trials)
+        began, ended = time.perf_counter(), None
+        realised: list[dict[int, Row]] = [{}] * len(self.points)
         try:
             with deadline(self.timeout_s and self.timeout_s * len(trials)):
-                rows = self._rows(draws)
+                rows, design = self._plan(channels)
+            ended = time.perf_counter()
+            if design is not None:
+                kept = [i for i, row in enumerate(rows) if "latency_s" in row]
+                realised = [self._realise(p, trials, channels, design, kept) for p in self.points]
         except Overdue:
             rows = [{"status": "timeout", "reason": timeout_reason(self.timeout_s)}] * len(trials)
         except (Exception, SystemExit) as error:
             rows = [{"status": "error", "reason": error_reason(error)}] * len(trials)
-        seconds = (time.perf_counter() - began) / len(trials)
-        return [{**row, "seconds": seconds} for row in rows]
+        seconds = ((ended or time.perf_counter()) - began) / len(trials)
+        common = COLUMNS | {"method": self.entrant.name, "seconds": seconds}
+        return [
+            point.labels | common | {"trial": trial} | rows[i] | found.get(i, {})
+            for point, found in zip(self.points, realised, strict=True)
+            for i, trial in enumerate(trials)
+        ]
 
-    def _rows(self, draws: Sequence[Channels]) -> list[Row]:
+    def _plan(self, channels: Channels) -> tuple[list[Row], Design | None]:
         scenario = self.point.scenario
         if self.entrant.own is not None:
             # A copy, so that the method cannot change the channels that it is scored on.
-            design = self.entrant.own(scenario, copy.deepcopy(draws[0]))
-            return [_scored(scenario, draws[0], _checked(design))]
+            design = self.entrant.own(scenario, copy.deepcopy(take(channels, 0)))
+            design = _as_batch(scenario, design)
+            return planned_rows(scenario, channels, design), design
         if self.entrant.name in BOUNDS:
-            return [_bounded(scenario, draws[0], self.entrant.name == BOUND_IN_TURNS)]
-        outcome = self.solve(draws)
+            return bound_rows(scenario, channels, self.entrant.name == BOUND_IN_TURNS), None
+        outcome = self.solve(channels)
+        rows = planned_rows(scenario, channels, outcome.design, self.options.blocks or ())
+        statuses = believable_status(scenario, channels, outcome.design, outcome.status)
+        violations = np.full(len(rows), np.nan) if outcome.violation is None else outcome.violation
         return [
-            {
-                "status": str(outcome.status[i]),
-                "rounds": int(outcome.rounds[i]),
-                "violation": np.nan if outcome.violation is None else float(outcome.violation[i]),
-                **_scored(scenario, channels, take(outcome.design, i)),
-            }
-            for i, channels in enumerate(draws)
-        ]
+            {"status": str(status), "rounds": int(rounds), "violation": float(violation)} | row
+            for status, rounds, violation, row in zip(
+                statuses, outcome.rounds, violations, rows, strict=True
+            )
+        ], outcome.design
+
+    def _realise(
+        self,
+        point: GridPoint,
+        trials: Sequence[int],
+        channels: Channels,
+        design: Design,
+        kept: list[int],
+    ) -> dict[int, Row]:
+        """The realised values of the draws at the places `kept`."""
+        if not kept:
+            return {}
+        if point.scenario.delay_spread_s != self.point.scenario.delay_spread_s:
+            channels = self.draws(trials, point)
+        channels, design, numbers = take(channels, kept), take(design, kept), np.take(trials, kept)
+        rows = realised_rows(point.scenario, channels, design, self.options.seed, numbers.tolist())
+        return dict(zip(kept, rows, strict=True))
 
 
 def error_reason(error: BaseException) -> str:
@@ -132,56 +160,47 @@ def cut(
 ) -> Iterator[Batch]:
     """Even batches of the first `trials` draws. The cuts depend on nothing but the arguments."""
     count = math.ceil(trials / _batch_size(point, entrant, options))
+    if entrant.name != "pdd":
+        options = replace(options, blocks=None)
     whole = Batch(point, entrant, (), options, timeout_s)
     for first, end in itertools.pairwise(trials * i // count for i in range(count + 1)):
         yield replace(whole, trials=tuple(range(first, end)))
 
 
-def sharing_plans(batches: list[Batch]) -> list[Batch]:
-    return batches
+def sharing_plans(batches: Iterable[Batch]) -> list[Batch]:
+    """The same work, with one batch for all that would find the same designs.
+
+    A user's own method may plan for an imperfection, so a key that its code names is no such case.
+    """
+    groups: dict[tuple[Any, ...], list[Batch]] = {}
+    ignored: dict[str, set[str]] = {}
+    for batch in batches:
+        name = batch.entrant.name
+        if name not in ignored:
+            ignored[name] = {*REALITY_KEYS} - {*batch.entrant.reads(REALITY_KEYS)}
+        plan = tuple(item for item in batch.point.scenario if item[0] not in ignored[name])
+        groups.setdefault(
+            (plan, name, batch.trials, batch.options.schedule, batch.options.starts), []
+        ).append(batch)
+    return [replace(one, also=tuple(b.point for b in rest)) for one, *rest in groups.values()]
 
 
 def _batch_size(point: GridPoint, entrant: Entrant, options: Options) -> int:
     """Large, since NumPy's overhead is paid once a batch; smaller where memory would suffer."""
-    if not entrant.is_ours:
+    if entrant.own is not None:
         return _MOST_SINGLE_DRAWS
     if options.backend == "cvxpy" and entrant.name == "pdd":
         return 1  # CVXPY takes one draw at a time anyway, and each is worth saving
     s, paths = point.scenario, point.path_count
-    antennas = s.pairs * s.ue_antennas + s.relay_rx_antennas + s.relay_tx_antennas + s.bs_antennas
+    antennas = s.pairs * s.ue_antennas + s.bs_antennas
+    antennas += s.relay * (s.relay_rx_antennas + s.relay_tx_antennas)
     most = _MOST_PDD_DRAWS if entrant.name == "pdd" else _MOST_DRAWS
     return min(max(_MOST_ENTRIES // (antennas * (antennas + paths)), 1), most)
 
 
-def _checked(design: Any) -> Design:
+def _as_batch(scenario: Scenario, design: Any) -> Design:
+    """A user's design for one draw, as a batch of one."""
     if not isinstance(design, Design):
         raise TypeError(f"the method returned {type(design).__name__}, not a mecopt.Design")
-    return design
-
-
-def _scored(scenario: Scenario, channels: Channels, design: Design) -> Row:
-    evaluation = score(scenario, channels, design)
-    if not evaluation.feasible:
-        broken = {name: float(excess) for name, excess in evaluation.violations.items()}
-        worst = max(broken, key=broken.__getitem__)
-        reason = f"{worst} is off its limit by {broken[worst]:.3g} of that limit"
-        return {"status": "infeasible", "reason": reason}
-    if not np.isfinite(evaluation.latency_s):
-        return {"status": "infeasible", "reason": "a link that the design uses has no rate"}
-    return _times(evaluation.whole_task, design.offload_ratio)
-
-
-def _bounded(scenario: Scenario, channels: Channels, in_turns: bool) -> Row:
-    whole = whole_task_bounds(scenario, channels, in_turns=in_turns)
-    return {"status": "bound", **_times(whole, best_offload_ratio(whole))}
-
-
-def _times(whole: Times, offload_ratio: Array) -> Row:
-    parts = whole.split(offload_ratio)
-    return {
-        "latency_s": float(parts.latency_s),
-        **{name: float(seconds) for name, seconds in vars(parts).items()},
-        "offload_ratio": float(offload_ratio),
-        "whole_uplink_s": float(whole.uplink_s),
-        "whole_d2d_s": float(whole.d2d_s),
-    }
+    check_shapes(scenario, design)
+    return take(design.as_arrays(), None)

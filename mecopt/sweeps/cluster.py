@@ -3,13 +3,12 @@
 import logging
 import queue
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
-from mecopt.errors import InputError, InputWarning, SolverError
+from mecopt.errors import InputError, SolverError, warn
 
 T = TypeVar("T")
 
@@ -87,7 +86,7 @@ def _next(client: Any, finished: queue.SimpleQueue, patience_s: float) -> Any:
         cure = f"start some with `dask worker {client.scheduler.address} --nthreads 1`"
         if empty_since is None:
             empty_since = time.monotonic()
-            warnings.warn(f"{lack}, so waiting up to {patience_s:g} s: {cure}", InputWarning, 2)
+            warn(f"{lack}, so waiting up to {patience_s:g} s: {cure}")
         elif time.monotonic() - empty_since > patience_s:
             raise SolverError(f"{lack}: {cure}, and repeat the sweep. A longer --timeout waits on")
 

@@ -30,6 +30,11 @@ class Entrant:
         """True for a method of the registry, which solves many draws at once."""
         return self.own is None and self.name not in BOUNDS
 
+    def prepare(self) -> None:
+        """Compile or load what the method needs, so that no clock or deadline counts it."""
+        if self.is_ours:
+            find_method(self.name).prepare()
+
     def reads(self, keys: Iterable[str]) -> list[str]:
         """Those of the scenario's `keys` that a user's own method names in its code."""
         text = "" if self.own is None else code_text(self.own)

@@ -3,19 +3,20 @@
 import hashlib
 import itertools
 import math
-import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mecopt.arrays import map_arrays
-from mecopt.errors import InputError, InputWarning
+from mecopt.arrays import Array, leaves
+from mecopt.errors import InputError, warn
 from mecopt.io.limits import check_size
 from mecopt.io.loading import check_units, load_channels
+from mecopt.io.sweep_columns import label_text
 from mecopt.model.channels import Channels
 from mecopt.model.random_channels import draw_channels
-from mecopt.model.scenario import Scenario
+from mecopt.model.reality import check_reality
+from mecopt.model.scenario import Scenario, idle_keys
 
 Vary = Mapping[str, Iterable[Any]]
 """Each key with its values. Keys joined by `+` take each value together."""
@@ -27,6 +28,7 @@ _RANDOM_ONLY = (
     "backhaul_paths",
     "d2d_paths",
     "ue_relay_distance_m",
+    "ue_bs_distance_m",
     "relay_bs_distance_m",
     "pair_distance_m",
     "pathloss_exponent",
@@ -52,18 +54,16 @@ class GridPoint:
         """The paths of all links together."""
         s, table = self.scenario, self.table
         if table is None:
-            return s.pairs * s.uplink_paths + s.backhaul_paths + s.pairs**2 * s.d2d_paths
-        return sum(link.gain.size for link in (table.uplink, table.backhaul, table.d2d))
+            return s.pairs * s.uplink_paths + s.relay * s.backhaul_paths + s.pairs**2 * s.d2d_paths
+        return sum(link.gain.size for link in vars(table).values() if link is not None)
 
     @property
     def table_digest(self) -> str:
         """Changes with the numbers in the path table, but not with the file's name or form."""
-        digest = hashlib.sha256()
-        # Single precision hides the last bits, in which two machines' sines may differ.
-        map_arrays(
-            lambda a: digest.update(repr(a.shape).encode() + a.astype("<c8").tobytes()), self.table
-        )
-        return digest.hexdigest()
+        links = [link for link in vars(self.table).values() if link is not None]
+        paths = [array for link in links for array in leaves(replace(link, delay=None))]
+        delays = [link.delay for link in links if link.delay is not None]
+        return f"{_digest(paths)}+{_digest(delays)}"
 
 
 def grid(scenario: Scenario, vary: Vary | None) -> list[GridPoint]:
@@ -89,7 +89,7 @@ def grid(scenario: Scenario, vary: Vary | None) -> list[GridPoint]:
 
     points: dict[tuple[Any, ...], GridPoint] = {}
     for point in (_point(s, keys) for s in scenarios):
-        if points.setdefault(tuple(point.labels.values()), point) is not point:
+        if points.setdefault(tuple(map(label_text, point.labels.values())), point) is not point:
             raise InputError(
                 f"the point {describe(point.labels)} comes twice: give each value once"
             )
@@ -98,7 +98,7 @@ def grid(scenario: Scenario, vary: Vary | None) -> list[GridPoint]:
 
 def describe(labels: Mapping[str, Any]) -> str:
     """A point, for a message."""
-    return ", ".join(f"{key} = {value}" for key, value in labels.items())
+    return ", ".join(f"{key} = {label_text(value)}" for key, value in labels.items())
 
 
 def _axis(keys: Any, values: Any) -> list[dict[str, Any]]:
@@ -115,12 +115,22 @@ def _axis(keys: Any, values: Any) -> list[dict[str, Any]]:
 def _point(given: Scenario, keys: list[str]) -> GridPoint:
     scenario, channels = load_channels(given)
     check_units(scenario, channels)
-    labels = {key: getattr(scenario, key) for key in keys}
-    if "paths" in labels:
-        labels["paths"] = "random" if scenario.paths is None else _short_name(scenario.paths)
-    if labels.get("relay_gain_db", 0) is None:
-        labels["relay_gain_db"] = math.nan
+    check_reality(scenario, channels)
+    labels = {key: _label(key, getattr(scenario, key)) for key in keys}
     return GridPoint(scenario, labels, None if scenario.paths is None else channels)
+
+
+def _label(key: str, value: Any) -> Any:
+    """A value that fits in one cell of parquet and of CSV."""
+    if key == "paths":
+        return "random" if value is None else _short_name(value)
+    return math.nan if value is None else label_text(value) if isinstance(value, tuple) else value
+
+
+def _digest(arrays: list[Array]) -> str:
+    # Single precision hides the last bits, in which two machines' sines may differ.
+    data = (repr(a.shape).encode() + a.astype("<c8").tobytes() for a in arrays)
+    return hashlib.sha256(b"".join(data)).hexdigest()
 
 
 def _short_name(path: Path) -> str:
@@ -130,11 +140,24 @@ def _short_name(path: Path) -> str:
 
 
 def _warn_of_idle_keys(keys: list[str], scenarios: list[Scenario]) -> None:
+    """Only of a key that has no effect at any point."""
     for key in keys:
-        if key in _RANDOM_ONLY and all(s.paths is not None for s in scenarios):
-            cause = "the channels come from a path table"
-        elif key == "relay_power_dbm" and all(s.relay_gain_db is not None for s in scenarios):
-            cause = "relay_gain_db stands in its place"
-        else:
-            continue
-        warnings.warn(f"varying {key} changes nothing: {cause}", InputWarning, stacklevel=4)
+        causes = [_why_idle(key, scenario) for scenario in scenarios]
+        if all(causes):
+            warn(f"varying {key} changes nothing: {causes[0]}")
+    remarks = [(s.changed_keys(), list(idle_keys(s))) for s in scenarios]
+    for remark in dict.fromkeys(remark for _, made in remarks for remark in made):
+        if all(remark in made for changed, made in remarks if remark.split()[0] in changed):
+            warn(remark)
+
+
+def _why_idle(key: str, s: Scenario) -> str:
+    if key in _RANDOM_ONLY and s.paths is not None:
+        return "the channels come from a path table"
+    if key == "relay_power_dbm" and s.relay_gain_db is not None:
+        return "relay_gain_db stands in its place"
+    if key == "region_wavelengths" and not any(
+        s.region_setting(f).startswith(key) for f in s.families
+    ):
+        return "every device has a region of its own"
+    return ""

@@ -4,12 +4,14 @@ import json
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
+from mecopt.io.cells import protect_text
+from mecopt.io.formats import FORMAT_1_KEYS, format_of, stored_keys
 from mecopt.io.sweep_columns import label_text
 from mecopt.model.options import Options
 from mecopt.model.scenario import Scenario
 from mecopt.sweeps.digests import digest, is_same
 from mecopt.sweeps.entrants import Entrant
-from mecopt.sweeps.grid import GridPoint
+from mecopt.sweeps.grid import GridPoint, describe
 from mecopt.version import __version__
 
 Settings = dict[str, Any]
@@ -23,22 +25,20 @@ def settings_of(
 ) -> Settings:
     """The metadata of a table. Points, methods and trials are not in it, so more can be added."""
     first = points[0]
-    scenario = first.scenario.model_dump(exclude=set(first.labels))
+    scenario = {k: v for k, v in stored_keys(first.scenario).items() if k not in first.labels}
     if scenario.get("paths") is not None:
         scenario["paths"] = scenario["paths"].name  # the folder means nothing on another machine
     if "paths" in first.labels and first.table is not None:
         scenario.pop("pairs", None)  # each table has its own
     blocks = options.blocks and digest(options.blocks)
     return {
-        "format": 1,
+        "format": _format(points, entrants, options),
         "version": __version__,
         "seed": options.seed,
         "varied": list(first.labels),
         "scenario": json.loads(json.dumps(scenario)),
         "options": _method_options(options),
-        "path_tables": {
-            p.labels.get("paths", "paths"): p.table_digest for p in points if p.table is not None
-        },
+        "path_tables": {_table_name(p): p.table_digest for p in points if p.table is not None},
         "own_methods": {e.name: digest(e.own) for e in entrants if e.own is not None},
         "own_blocks": {e.name: blocks for e in entrants if e.name == "pdd"},
         "older_methods": {},
@@ -66,13 +66,13 @@ def differences(stored: Settings, wanted: Settings) -> Iterator[str]:
         yield f"it varies {was}, not {now}"
         return
     old, new = _flat(stored), _flat(wanted)
-    for key in new:
+    for key in (key for key in new if key not in wanted["varied"]):
         # A path table may be renamed: its digest tells whether it is the same.
         renamed = key == "paths" and old[key] and new[key]
         if label_text(old[key]) != label_text(new[key]) and not renamed:
             yield f"{key} was {old[key]}, not {new[key]}"
     for name, now in wanted["path_tables"].items():
-        if stored["path_tables"].get(name, now) != now:
+        if not is_same(stored["path_tables"].get(name, now), now):
             yield "the path table held other paths" + ("" if name == "paths" else f" ({name})")
     for name, now in wanted["own_methods"].items():
         if not is_same(stored["own_methods"].get(name, now), now):
@@ -89,6 +89,21 @@ def merged(stored: Settings, wanted: Settings) -> Settings:
     mixed = bool(both["older_methods"])
     form = max(stored["format"], wanted["format"], 1 + mixed)
     return wanted | both | {"format": form, "varied": stored["varied"]}
+
+
+def _table_name(point: GridPoint) -> str:
+    """Two keys change what is read from one file."""
+    read_with = {
+        k: v for k, v in point.labels.items() if k in ("sent_power_dbm", "strongest_paths")
+    }
+    return f"{point.labels.get('paths', 'paths')} {describe(read_with)}".strip()
+
+
+def _format(points: Sequence[GridPoint], entrants: Sequence[Entrant], options: Options) -> int:
+    """The oldest format whose readers would take the table for what it is."""
+    old = {*points[0].labels} <= {*FORMAT_1_KEYS} and options.blocks is None
+    old &= all(protect_text(entrant.name) == entrant.name for entrant in entrants)
+    return max(format_of(point.scenario) for point in points) if old else 2
 
 
 def _method_options(options: Options) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from mecopt.errors import InputError, InputWarning
+from mecopt.errors import InputError, warn
 from mecopt.io.sweep_columns import COLUMNS, label_text
 from mecopt.io.sweep_table import Table, is_csv, read_table, settings_path
 from mecopt.sweeps.batches import Batch, sharing_plans, timeout_reason
@@ -106,8 +106,9 @@ class Store:
         for key in self.settings["varied"]:
             if table[key].dtype == object:  # a column holds one type, and a list is text
                 table[key] = _texts(table[key])
-        # Rows from an earlier release lack the later columns.
-        table = table.fillna({name: "" for name, empty in COLUMNS.items() if empty == ""})
+        if "round" not in table:  # rows from an earlier release lack the later columns
+            table = table.assign(**{k: empty for k, empty in COLUMNS.items() if k not in table})
+            table = table.fillna({name: "" for name, empty in COLUMNS.items() if empty == ""})
         order = [*self.settings["varied"], "method", "trial", *{"round"} & set(table)]
         return table.drop_duplicates(order, keep="last").sort_values(order, ignore_index=True)
 
@@ -135,7 +136,7 @@ class Store:
             )
         if versions := sorted(set(stored["older_methods"].values())):
             message = f"{path} was made by mecopt {' and '.join(versions)}"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
         self.settings = merged(stored, self.settings)
         return rows
 
@@ -162,6 +163,8 @@ def collect(
     if not batches:
         return
     to_do = sum(batch.size for batch in batches)
+    for entrant in {batch.entrant.name: batch.entrant for batch in batches}.values():
+        entrant.prepare()  # once here, or every worker would compile it
     results = run(batches)
     bar = tqdm(
         desc=progress,

@@ -1,19 +1,22 @@
 """`sweep`: every method on every draw of every point."""
 
 import numbers
-import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mecopt.designs.layouts import check_region
-from mecopt.errors import InputError, InputWarning
+from mecopt.api import own_blocks
+from mecopt.designs.layouts import check_parking, check_region
+from mecopt.errors import InputError, warn
 from mecopt.io.files import PathLike, check_writable, naming
+from mecopt.io.limits import check_memory
 from mecopt.io.loading import as_scenario
 from mecopt.io.sweep_table import SUFFIXES, is_csv, settings_path
-from mecopt.methods import find_method
-from mecopt.model.options import checked_count, checked_options
+from mecopt.methods import check_method, find_method
+from mecopt.model.options import Options, checked_count, checked_options
 from mecopt.model.scenario import Scenario
 from mecopt.sweeps.batches import Batch, cut
 from mecopt.sweeps.entrants import Entrant, MethodChoice, find_entrants
@@ -21,6 +24,9 @@ from mecopt.sweeps.grid import GridPoint, Vary, grid
 from mecopt.sweeps.settings import settings_of
 from mecopt.sweeps.store import Store
 from mecopt.sweeps.workers import workers
+
+if TYPE_CHECKING:
+    from mecopt.pdd.choice import BlockChoice
 
 DEFAULT_TRIALS = 100
 MAX_ROWS = 1_000_000
@@ -46,6 +52,7 @@ def sweep(
     schedule: str = "default",
     max_rounds: int | None = None,
     starts: int | None = None,
+    blocks: "BlockChoice | None" = None,
 ) -> pd.DataFrame:
     """Score methods on the same channel draws, and return a row for each point, method and trial.
 
@@ -58,16 +65,18 @@ def sweep(
     `out`, a parquet or CSV file, is saved after every batch, and the rows that it holds are not
     computed again unless `redo` names their method or `overwrite` is set. The work runs on `jobs`
     processes (-1 for every core), or on the Dask cluster at `scheduler`. The other arguments are
-    those of `solve`. The settings are in the frame's `attrs`.
+    those of `solve`; `blocks` are for `pdd`, and a design that fails one's check is infeasible.
+    The settings are in the frame's `attrs`.
 
     Raises `InputError` for bad input, or if `out` was made with other settings, before any work.
     """
     options = checked_options(seed, backend, solver, schedule, max_rounds, starts)
     entrants = find_entrants(methods)
+    options = replace(options, blocks=_own_blocks(blocks, entrants, options))
     points = grid(as_scenario(scenario), vary)
     trials = _checked_trials(trials, points, len(entrants))
     _check_timeout(timeout_s)
-    _check_regions(points, entrants)
+    _check_methods(points, entrants, options)
     redone = _checked_redo(redo, entrants)
     path = None if out is None else _checked_out(out, points)
 
@@ -96,7 +105,7 @@ def _checked_trials(trials: int | None, points: Sequence[GridPoint], methods: in
         )
     if trials > 1 and not random:
         message = f"a path table is one draw, so all {trials} trials have the same channels"
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(message)
     return trials
 
 
@@ -107,12 +116,25 @@ def _check_timeout(timeout_s: object) -> None:
         raise InputError(f"timeout = {timeout_s!r}: give seconds above 0, up to {MAX_TIMEOUT_S:g}")
 
 
-def _check_regions(points: Sequence[GridPoint], entrants: Sequence[Entrant]) -> None:
-    for entrant in entrants:
-        if entrant.is_ours:
-            with naming(f"method {entrant.name}"):
-                for point in points:
-                    check_region(point.scenario, find_method(entrant.name).in_region)
+def _own_blocks(
+    blocks: "BlockChoice | None", entrants: Sequence[Entrant], options: Options
+) -> tuple[Any, ...] | None:
+    if blocks is not None and blocks != {} and Entrant("pdd") not in entrants:
+        raise InputError("blocks are for 'pdd': add it to the methods, or leave `blocks` out")
+    return own_blocks(blocks, "pdd", options.backend)
+
+
+def _check_methods(
+    points: Sequence[GridPoint], entrants: Sequence[Entrant], options: Options
+) -> None:
+    for point in points:
+        channels = point.channels(options.seed, 0)
+        for name in (entrant.name for entrant in entrants if entrant.is_ours):
+            check_method(name, point.scenario)
+            with naming(f"method {name}"):
+                check_region(point.scenario, find_method(name).in_region)
+                check_parking(point.scenario, find_method(name).in_region)
+                check_memory(point.scenario, channels, name, options)
 
 
 def _checked_redo(redo: str | Iterable[str], entrants: Sequence[Entrant]) -> list[str]:
@@ -134,11 +156,9 @@ def _warn_of_own_rows(store: Store, entrants: Sequence[Entrant]) -> None:
     """We can tell that a function was edited, but not that something which it calls was."""
     for name in (entrant.name for entrant in entrants if entrant.own is not None):
         if count := (store.rows["method"] == name).sum():
-            warnings.warn(
+            warn(
                 f"{store.path} has {count} rows of '{name}', which are kept: "
-                f"pass redo=['{name}'] if anything that it depends on has changed",
-                InputWarning,
-                stacklevel=3,
+                f"pass redo=['{name}'] if anything that it depends on has changed"
             )
 
 
@@ -151,10 +171,8 @@ def _asked_for(store: Store, batches: Sequence[Batch]) -> pd.DataFrame:
         place = None if store.saved_in is None else str(store.saved_in)
         rows.attrs["saved_in"] = place
         held = f"They are in {place}, and" if place else "They are only in the frame returned, so"
-        warnings.warn(
+        warn(
             f"the new rows are not in {store.path}. {held} once that file is free, "
-            "repeating the sweep puts them there",
-            InputWarning,
-            stacklevel=3,
+            "repeating the sweep puts them there"
         )
     return rows

@@ -1,12 +1,11 @@
 """The file of a growing table, which other programs may change or lock while the sweep runs."""
 
-import warnings
 from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
-from mecopt.errors import InputError, InputWarning
+from mecopt.errors import InputError, warn
 from mecopt.io.sweep_table import Table, is_csv, read_table, settings_path, write_table
 from mecopt.sweeps.settings import Settings
 
@@ -70,7 +69,7 @@ class TableFile:
         if self.saved_in != before:
             place = self.saved_in or "memory only"
             message = f"{cause}. The sweep goes on, with its rows in {place} meanwhile"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
 
     def _has_spare(self) -> bool:
         """A user's own file of that name is none."""

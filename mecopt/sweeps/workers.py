@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import joblib
 from threadpoolctl import threadpool_limits
 
+from mecopt.descent.threads import thread_limit
 from mecopt.errors import SolverError
 from mecopt.model.options import checked_count
 from mecopt.sweeps import cluster
@@ -48,7 +49,7 @@ def workers(
 
 def _alone(task: Task[T]) -> T:
     # BLAS threads only slow small matrices down, and their number could change the last bits.
-    with _ONE_AT_A_TIME, threadpool_limits(1):
+    with _ONE_AT_A_TIME, threadpool_limits(1), thread_limit(1):
         return task()
 
 

@@ -54,9 +54,25 @@ def test_the_map_under_an_antenna_is_the_power_of_its_own_channel():
 
 def test_one_pair_of_a_run_without_rounds_gets_its_arrays_and_a_timeline():
     figure = mecopt.plot_result(mecopt.read_result("tdma.json"), pairs=[1])
-    assert [t for t in titled(figure) if "uplink" in t] == ["Pair 1, uplink"]
+    assert [t for t in titled(figure) if "uplink" in t] == ["Pair 1, uplink (fixed)"]
     assert "Round" not in [axes.get_xlabel() for axes in figure.axes]
     assert "1 of 2 pairs shown" in figure.get_suptitle()
+
+
+@pytest.mark.parametrize(("case", "arrays"), [("direct", 5), ("mixed_users", 12)])
+def test_the_general_model_is_drawn_as_it_is(case, arrays):
+    result = mecopt.solve(Path(__file__).parents[1] / f"cases/{case}.toml", method="cm-ma")
+    figure = mecopt.plot_result(result)
+    assert sum(len(axes.images) for axes in figure.axes) == arrays
+    (region,) = titled(figure)["Base station"].patches
+    sides = (3, 3) if case == "direct" else (4, 2)
+    assert (region.get_width(), region.get_height()) == pytest.approx(sides)
+    assert ("Pair 0, uplink (fixed)" in titled(figure)) == (case == "direct")
+    (timeline,) = (axes for axes in figure.axes if axes.get_xlabel() == "Time (s)")
+    ends = np.reshape(
+        [b.get_x() + b.get_width() for b in timeline.patches], (-1, result.scenario.pairs)
+    )
+    assert ends.max(axis=0) == pytest.approx(result.evaluation.parts.latency_s)
 
 
 def test_a_dollar_from_a_file_or_its_name_is_no_formula():

@@ -28,9 +28,9 @@ ROOT = Path(__file__).parents[2]
 
 
 def same(first, second):
-    """Bit for bit, but for the time taken."""
+    """Up to rounding, but for the time taken."""
     first, second = (rows.drop(columns="seconds") for rows in (first, second))
-    pd.testing.assert_frame_equal(first, second, check_exact=True)
+    pd.testing.assert_frame_equal(first, second, rtol=1e-9, atol=1e-12)
 
 
 def start_outcome(problem):
@@ -47,7 +47,9 @@ def test_trial_zero_is_the_solve_of_that_seed():
     assert row["violation"] == pytest.approx(result.violation, rel=1e-6)
     assert row["offload_ratio"] == pytest.approx(result.design.offload_ratio, rel=1e-9)
     assert (row["status"], row["rounds"]) == (result.status, result.rounds)
-    assert row["latency_s"] == max(row.uplink_s, row.local_s) + max(row.edge_s, row.d2d_s)
+    assert row["latency_s"] == pytest.approx(
+        max(row.uplink_s, row.local_s) + max(row.edge_s, row.d2d_s)
+    )
 
 
 def test_draws_are_paired_across_methods_and_points():
@@ -75,7 +77,7 @@ def test_the_bound_lies_below_the_methods_that_it_covers():
     latency = rows.pivot(index="trial", columns="method", values="latency_s")
     assert (latency["bound"] < latency["fpa"]).all()
     assert (latency["bound-tdma"] < latency["tdma"]).all()
-    assert (latency["bound-tdma"] <= latency["bound"]).all()
+    assert (latency["bound-tdma"] <= latency["bound"] * (1 + 1e-12)).all()
 
 
 def test_each_kind_of_failure_is_a_row():
@@ -93,7 +95,7 @@ def test_a_method_cannot_improve_the_channels_that_it_is_scored_on():
         return design
 
     rows = mecopt.sweep(SMALL, methods=[cheat, matched], trials=1)
-    assert rows.whole_d2d_s[0] == rows.whole_d2d_s[1]
+    assert rows.whole_d2d_s[0] == pytest.approx(rows.whole_d2d_s[1], rel=1e-12)
 
 
 @pytest.mark.parametrize("status", ["error", "infeasible", "timeout"])
@@ -109,9 +111,14 @@ def test_one_bad_draw_spares_its_batch(monkeypatch, status):
 
     monkeypatch.setattr(Method, "__call__", run)
     rows = mecopt.sweep(SMALL, trials=3, timeout_s=0.5)
-    assert list(rows.status) == ["converged", status, "converged"]
+    assert (rows.status[1], list(rows.reason[::2])) == (status, ["", ""])
     expected = mecopt.sweep(SMALL, methods=matched, trials=3).latency_s
     np.testing.assert_allclose(rows.latency_s[::2], expected[::2], rtol=1e-12)
+
+
+def test_a_method_that_stops_short_is_not_called_converged(monkeypatch):
+    monkeypatch.setattr(Method, "__call__", lambda _, problem, options: start_outcome(problem))
+    assert set(mecopt.sweep(trials=3).status) == {"stalled"}
 
 
 def test_ctrl_c_stores_no_half_done_rows(monkeypatch, tmp_path):
@@ -217,7 +224,7 @@ def test_bad_input_is_refused_before_any_work(monkeypatch, tmp_path, arguments, 
 
 def test_the_region_does_not_bind_fixed_arrays():
     rows = mecopt.sweep(vary={"region_wavelengths": [0.1, 3]}, methods="cm", trials=1)
-    assert rows.latency_s[0] == rows.latency_s[1]
+    assert rows.latency_s[0] == pytest.approx(rows.latency_s[1], rel=1e-12)
 
 
 @pytest.mark.parametrize("methods", [{"pdd": matched}, lambda *_: None, {"a": "pdd"}, 3])

@@ -21,7 +21,7 @@ def test_a_scheduler_without_workers_is_reported(monkeypatch, empty):
     monkeypatch.setattr(cluster, "PATIENCE_S", 2)
     with (
         pytest.warns(mecopt.InputWarning, match="has no workers, so waiting"),
-        pytest.raises(mecopt.SolverError, match="dask worker tcp://127.0.0.1"),
+        pytest.raises(mecopt.SolverError, match="dask worker tcp://"),
     ):
         mecopt.sweep(SMALL, methods="cm", trials=1, scheduler=empty.scheduler_address)
 

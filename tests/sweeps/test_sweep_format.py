@@ -42,3 +42,14 @@ def test_its_sweep_finds_the_rows(monkeypatch, path):
     vary = {"relay_gain_db": [20, None]}
     rows = mecopt.sweep(scenario, vary=vary, methods="cm", trials=2, out=path)
     assert list(rows.latency_s) == list(read_table(path).rows.query("method == 'cm'").latency_s)
+
+
+@pytest.mark.filterwarnings("ignore:.*was made by mecopt")
+def test_another_method_can_be_added_and_nothing_is_lost(path):
+    before = read_table(path).rows
+    scenario = mecopt.Scenario(pairs=2, relay_rx_antennas=2, relay_tx_antennas=2, bs_antennas=2)
+    mecopt.sweep(scenario, vary={"relay_gain_db": [20, None]}, methods="tdma", trials=2, out=path)
+    after = read_table(path).rows
+    old = after.method != "tdma"
+    pd.testing.assert_frame_equal(after[old][before.columns].reset_index(drop=True), before)
+    assert list(after.realised_latency_s.isna()) == list(old)

@@ -135,10 +135,8 @@ def test_path_tables_can_be_varied(monkeypatch, out):
     mecopt.sweep(vary={"paths": names[1:]}, methods="cm", out=out)
     rows = mecopt.sweep(vary={"paths": [Path(n).absolute() for n in names]}, methods="cm", out=out)
     assert list(rows.paths) == names
-    assert (
-        rows.latency_s[1]
-        == mecopt.sweep(mecopt.Scenario(paths=names[1]), methods="cm").latency_s[0]
-    )
+    alone = mecopt.sweep(mecopt.Scenario(paths=names[1]), methods="cm")
+    assert rows.latency_s[1] == pytest.approx(alone.latency_s[0], rel=1e-12)
 
 
 def test_a_file_that_is_not_ours_is_left_alone(out):

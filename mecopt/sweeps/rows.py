@@ -1,0 +1,97 @@
+"""From a batch of designs, or of bounds, to the values in a table's rows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mecopt.arrays import Array, take
+from mecopt.certificate.bound import Bounds
+from mecopt.designs.problem import Problem
+from mecopt.io.sweep_columns import label_text
+from mecopt.methods.running import failed_checks
+from mecopt.model.channels import Channels
+from mecopt.model.design import Design
+from mecopt.model.evaluator import Evaluation, score
+from mecopt.model.latency import Times, aggregate, best_offload_ratio
+from mecopt.model.reality import realise
+from mecopt.model.scenario import Scenario
+
+Row = dict[str, Any]
+
+
+def planned_rows(
+    scenario: Scenario, channels: Channels, design: Design, blocks: Sequence[Any] = ()
+) -> list[Row]:
+    """Each draw's score, or why it has none. A design must pass the checks of `blocks` too."""
+    scored = score(scenario, channels, design)
+    rows = []
+    for i in range(len(scored.latency_s)):
+        own, evaluation = take(design, i), take(scored, i)
+        if reason := _fault(scenario, own, evaluation, blocks):
+            rows.append({"status": "infeasible", "reason": reason})
+        else:
+            rows.append(_planned(scenario, own, evaluation))
+    return rows
+
+
+def realised_rows(
+    scenario: Scenario, channels: Channels, design: Design, seed: int, trials: Sequence[int]
+) -> list[Row]:
+    """What each draw's design gives in the scenario's imperfect world."""
+    found = realise(scenario, channels, design, seed, trials)
+    columns = {
+        "realised_latency_s": found.latency_s,
+        "realised_p95_s": found.p95_s,
+        "refitted_s": found.refitted_s,
+        "band_s": found.band_s,
+        "errors_s": found.errors_s,
+        "travel_s": found.travel_s,
+    }
+    return [{name: float(v[i]) for name, v in columns.items()} for i in range(len(trials))]
+
+
+def bound_rows(scenario: Scenario, channels: Channels, in_turns: bool) -> list[Row]:
+    """Each draw's lower bound. Under per-user offloading no one allocation goes with it."""
+    bounds = Bounds(Problem.of(scenario, channels), in_turns)
+    rows = []
+    for i, latency_s in enumerate(bounds.latency_s()):
+        whole = take(bounds.whole_task, i)
+        row = {"status": "bound", "latency_s": float(latency_s), **_links(whole)}
+        if scenario.offloading == "shared":
+            ratio = best_offload_ratio(whole)
+            row |= _floats(vars(whole.split(ratio)) | {"offload_ratio": ratio})
+        rows.append(row)
+    return rows
+
+
+def _fault(scenario: Scenario, design: Design, scored: Evaluation, blocks: Sequence[Any]) -> str:
+    if not scored.feasible:
+        broken = _floats(scored.violations)
+        worst = max(broken, key=broken.__getitem__)
+        return f"{worst} is off its limit by {broken[worst]:.3g} of that limit"
+    if not np.isfinite(scored.latency_s):
+        return "a link that the design uses has no rate"
+    failed = failed_checks(blocks, scenario, design)
+    return f"the design fails the check of block '{failed[0]}'" if failed else ""
+
+
+def _planned(scenario: Scenario, design: Design, scored: Evaluation) -> Row:
+    row: Row = {"latency_s": float(scored.latency_s), **_links(scored.whole_task)}
+    if design.edge_shares is None:
+        return row | _floats(vars(scored.parts) | {"offload_ratio": design.offload_ratio})
+    weights, bits = scenario.per_user("user_weights"), scenario.per_user("task_bits")
+    return row | {
+        **_floats({k: aggregate(scenario, weights * t) for k, t in vars(scored.parts).items()}),
+        "offload_ratio": float(np.average(design.offload_ratio, weights=bits)),
+        "offload_ratios": label_text(design.offload_ratio.round(6)),
+        "edge_shares": label_text(design.edge_shares.round(6)),
+    }
+
+
+def _links(whole: Times) -> Row:
+    return _floats({"whole_uplink_s": whole.uplink_s, "whole_d2d_s": whole.d2d_s})
+
+
+def _floats(values: dict[str, Array]) -> dict[str, float]:
+    return {name: float(value) for name, value in values.items()}
