@@ -11,7 +11,7 @@ import mecopt
 from mecopt.intervals import Estimate
 from mecopt.io.sweep_columns import COLUMNS
 from mecopt.model.options import Options
-from validation.paper import panels
+from validation.paper import imperfections, imperfections_page, panels
 from validation.paper.claims import findings
 from validation.paper.claims_page import claims_page
 from validation.paper.computing import compute, plan
@@ -25,7 +25,8 @@ TRIALS = 3
 def made_up(batch):
     """`pdd` takes 0.8 of the time of the rest, and `fpa` halves its time at 40 BS antennas."""
     name, scenario = batch.entrant.name, batch.point.scenario
-    rows = pd.DataFrame({"trial": batch.trials}).assign(**batch.point.labels, method=name)
+    labels = pd.DataFrame([point.labels for point in batch.points])
+    rows = labels.merge(pd.DataFrame({"trial": batch.trials}), how="cross").assign(method=name)
     if "schedule" in rows:
         rows = rows.merge(pd.DataFrame({"round": range(100)}), how="cross")
         settles = 20 if batch.options.schedule == "paper" else 60
@@ -37,7 +38,14 @@ def made_up(batch):
     factor = {"pdd": 0.8, "fpa": 1 - (scenario.bs_antennas - 8) / 64}.get(name, 1)
     latency = (factor * (1.0 + rows["trial"])).mask((rows["trial"] == 1) & (name == "aps"))
     rest = {key: value for key, value in COLUMNS.items() if key not in rows}
-    return rows.assign(**rest).assign(latency_s=latency, whole_uplink_s=latency, whole_d2d_s=0.1)
+    realised = latency
+    if name == "pdd" and "position_error_wavelengths" in rows:
+        # It loses its lead at a miss of 0.1. Short moves save travel, and cost a part of the lead.
+        move, speed = rows[imperfections.LIMIT].fillna(2), rows[imperfections.SPEED.key]
+        lost = 0.25 * (2 - move) / 2 + rows["position_error_wavelengths"] / 0.4
+        realised = latency * (1 + lost + (move**2 / speed).fillna(0))
+    values = {"whole_uplink_s": latency, "whole_d2d_s": 0.1, "realised_latency_s": realised}
+    return rows.assign(**rest).assign(latency_s=latency, **values)
 
 
 @pytest.fixture(scope="module")
@@ -72,17 +80,21 @@ def test_verdicts_follow_from_the_tables(run):
 
     def row(words):
         finding = next(f for what, f in found.items() if words in what)
-        return round(finding.measure.estimate.value, 6), finding.verdict, finding.measure.failed
+        return (
+            pytest.approx(finding.measure.estimate.value, abs=1e-6),
+            finding.verdict,
+            finding.measure.failed,
+        )
 
-    assert row("last value, paper schedule") == (20, "holds", 0)
-    assert row("last value, default schedule") == (60, "does not hold", 0)
+    assert row("last value, paper schedule") == (20, "more than claimed", 0)
+    assert row("last value, default schedule") == (60, "", 0)
     assert row("0.001, paper schedule") == (41, "does not hold", 0)
-    assert row("0.001, default schedule") == (np.inf, "does not hold", 0)
+    assert row("0.001, default schedule") == (np.inf, "", 0)
     assert row("`pdd` below `rma`") == (20, "holds", 0)
     assert row("`pdd` below `aps`") == (20, "holds", 1)
     assert row("`mcp` above `pdd`") == (25, "does not hold", 0)
     assert row("BS antennas") == (20.8, "holds", 0)
-    assert row("relay antennas") == (np.inf, "does not hold", 0)
+    assert row("relay antennas") == (np.inf, "more than claimed", 0)
     # A tie is no win.
     assert row("`mcp` below `fpa`")[:2] == (0, "undecided")
     assert row("`cm` above `local` at 40 m")[:2] == (0, "undecided")
@@ -92,16 +104,46 @@ def test_verdicts_follow_from_the_tables(run):
 
 
 @pytest.mark.parametrize(
-    ("low", "high", "verdict"), [(15, 40, "holds"), (13, 40, "undecided"), (1, 13, "does not hold")]
+    ("low", "high", "verdicts"),
+    [
+        (15, 30, ("holds", "holds", "holds")),
+        (30, 40, ("holds", "undecided", "undecided")),
+        (40, 50, ("more than claimed", "does not hold", "does not hold")),
+        (10, 20, ("undecided", "undecided", "holds")),
+        (1, 13, ("does not hold", "does not hold", "more than claimed")),
+    ],
 )
-def test_a_verdict_needs_the_whole_interval(low, high, verdict):
-    assert Finding("", "", Measure(Estimate(high, low, high), 0), least=14).verdict == verdict
+def test_one_rule_gives_every_verdict(low, high, verdicts):
+    measure = Measure(Estimate(high, low, high), 0)
+    assert (
+        tuple(Finding("", "", measure, 14, 35, stronger=s).verdict for s in (1, 0, -1)) == verdicts
+    )
+
+
+def test_tdma_under_max_takes_the_airtime():
+    result = mecopt.solve(SMALL, method="tdma")
+    airtime_s = (SMALL.task_bits / SMALL.bandwidth_hz / np.log2(1 + result.uplink_sinr)).sum()
+    rows = mecopt.sweep(SMALL, vary={"aggregate": ["max", "sum"]}, methods="tdma", trials=1)
+    assert rows.whole_uplink_s[0] == pytest.approx(airtime_s)
+    assert rows.whole_uplink_s[1] > 1.5 * airtime_s
+
+
+def test_the_findings_on_imperfections_follow_from_the_table(tmp_path):
+    (tmp_path / "tables").mkdir()
+    ran = []
+    compute(tmp_path, imperfections.plan(2), lambda bs: (ran.append(b) or made_up(b) for b in bs))
+    assert len(ran) == 2 * len(imperfections.LIMITS) + 2  # one solve for each plan
+    page = imperfections_page.page(Tables(tmp_path, 2).read(imperfections.TABLE), "image.png")
+    assert "| `position_error_wavelengths` | 0.1 | 0.1 |" in page
+    assert "| `gain_error_db` | beyond 0 | beyond 0 |" in page
+    assert "| 300 | `pdd` | none |" in page
+    assert "| 3 | `pdd` | 0.25 |" in page
 
 
 def test_crossing():
     curves = np.array([[3.0, 2.0, 1.0]] * 3)
     found = crossing(np.array([4, 8, 16]), curves, np.array([5, 1.25, 0.5]))
-    assert found.tolist() == [4, 14, np.inf]
+    assert found.tolist() == pytest.approx([4, 14, np.inf])
 
 
 def test_rescoring_equals_solving_again():
@@ -115,6 +157,6 @@ def test_rescoring_equals_solving_again():
 def test_a_trace_ends_at_the_latency_of_the_solve():
     for batch in traces(2, Options(max_rounds=3)):
         first = batch().query("trial == 0")
-        result = mecopt.solve(schedule=batch.options.schedule, max_rounds=3)
+        result = mecopt.solve(schedule=batch.options.schedule, max_rounds=3, starts=1)
         assert list(first["round"]) == [0, 1, 2, 3]
         assert first.latency_s.iloc[-1] == pytest.approx(result.latency_s, rel=1e-6)

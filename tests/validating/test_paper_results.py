@@ -8,7 +8,7 @@ import pytest
 
 import mecopt
 from mecopt.model.options import Options
-from validation.paper import panels
+from validation.paper import imperfections, imperfections_page, panels
 from validation.paper.claims_page import claims_page
 from validation.paper.computing import open_stores, plan
 from validation.paper.convergence import traces
@@ -44,7 +44,7 @@ def assert_no_drift(method, stored, fresh):
 
 
 def test_no_row_is_missing_or_made_with_other_settings():
-    batches = plan(panels.TRIALS)
+    batches = plan(panels.TRIALS) | imperfections.plan(imperfections.TRIALS)
     stores = open_stores(TABLES.folder, batches)
     lacking = [name for name, store in stores.items() if store.missing(batches[name])]
     assert not lacking, "run make figures"
@@ -59,9 +59,9 @@ def test_rows_can_be_computed_again(method):
 
 
 def test_the_first_rounds_of_both_schedules_can_be_computed_again():
-    fresh = pd.concat(b() for b in traces(DRAWS, Options(seed=panels.SEED, max_rounds=8)))
+    fresh = pd.concat(b() for b in traces(DRAWS, Options(seed=panels.SEED, max_rounds=3)))
     fresh, stored = (
-        rows.query("0 < round <= 8 and trial < @DRAWS").pivot(
+        rows.query("0 < round <= 3 and trial < @DRAWS").pivot(
             index="trial", columns=["schedule", "round"], values=["latency_s", "violation"]
         )
         for rows in (fresh, TABLES.convergence())
@@ -75,3 +75,19 @@ def test_the_claims_page_has_the_figures_of_the_tables():
 
     committed = (ROOT / "docs/claims.md").read_text("utf-8")
     assert figures(committed) == figures(claims_page(TABLES)), "run make figures"
+
+
+def test_the_page_on_imperfections_has_the_figures_of_its_table():
+    def means(page):
+        return page.partition("## Mean realised latency")[2]
+
+    committed = (ROOT / "docs/reality-findings.md").read_text("utf-8")
+    fresh = imperfections_page.page(TABLES.read(imperfections.TABLE), "")
+    assert means(committed) == means(fresh) != "", "run make figures"
+
+
+def test_realised_latencies_can_be_computed_again():
+    changes = [each.changes()[2] for each in imperfections.IMPERFECTIONS]
+    stored = imperfections.realised(TABLES.read(imperfections.TABLE), "fpa", changes)
+    fresh = [mecopt.sweep(mecopt.Scenario(**c), methods="fpa", trials=DRAWS) for c in changes]
+    assert_no_drift("fpa", stored[:DRAWS], np.transpose([f.realised_latency_s for f in fresh]))

@@ -31,6 +31,10 @@ SETTLED_PERCENT = 1
 PAPER_VIOLATION = 1e-3
 """The paper's tolerance ε1, whatever our own stopping test uses."""
 
+GAIN_PERCENT = (14, 35)
+
+_GAIN = "Latency is 14 to 35% lower than the baselines'"
+_BEST = "The proposed method is the best at every point"
 _SCHEDULES = ("paper", "default")
 _MOVABLE = ("pdd", "rma", "aps", "mcp")
 
@@ -40,12 +44,14 @@ def findings(tables: Tables) -> list[Finding]:
     tests = (
         _convergence,
         _gain_over_baselines,
+        _gain_under_other_readings,
         _best_everywhere,
         _region,
         _mcp,
         _channel_matching,
         _edge_rate,
         _antenna_counts,
+        _not_in_the_paper,
     )
     return [finding for test in tests for finding in test(tables)]
 
@@ -69,8 +75,9 @@ def _convergence(tables: Tables) -> Iterator[Finding]:
             "The latency converges in about 28 outer iterations",
             f"rounds until it is within {SETTLED_PERCENT}% of its last value, {schedule} schedule",
             paired(latency_settles, curves),
-            most=28 * (1 + ABOUT),
+            *(_about(28) if schedule == "paper" else ()),
             unit="",
+            stronger=-1,
         )
     for schedule, curves in violation.items():
         met = curves.le(PAPER_VIOLATION).astype(float).where(curves.notna())
@@ -78,49 +85,73 @@ def _convergence(tables: Tables) -> Iterator[Finding]:
             "The equalities are met after about 30 outer iterations",
             f"rounds until half the draws are within {PAPER_VIOLATION:g}, {schedule} schedule",
             paired(violation_settles, met),
-            most=30 * (1 + ABOUT),
+            *(_about(30) if schedule == "paper" else ()),
             unit="",
             beyond=curves.columns.max(),
+            stronger=-1,
         )
-    yield Finding(
-        "Not in the paper: its schedule ends at as good a design as ours",
-        "last latency of the paper schedule above that of the default one",
-        paired(percent_above, *(latency[schedule].iloc[:, -1] for schedule in _SCHEDULES)),
-        most=NEGLIGIBLE_PERCENT,
-    )
+
+
+def _about(count: int) -> tuple[float, float]:
+    return count * (1 - ABOUT), count * (1 + ABOUT)
+
+
+def _by_method(*parts: pd.DataFrame) -> pd.DataFrame:
+    """The latencies at one point, with a row for each trial and a column for each method."""
+    rows = pd.concat(parts).drop_duplicates(["method", "trial"])
+    return rows.pivot(index="trial", columns="method", values="latency_s")
+
+
+def _at_default(tables: Tables) -> pd.DataFrame:
+    return _by_method(tables.at_default(panels.RELAY_POWER), tables.at_default(panels.PAIRS))
+
+
+def _gain(what: str, ours: pd.Series, theirs: pd.Series) -> Finding:
+    means = f"{ours.mean():.3f} s against {theirs.mean():.3f} s"
+    gain = paired(percent_below, ours, theirs)
+    return Finding(_GAIN, f"{what} ({means})", gain, *GAIN_PERCENT, stronger=1)
 
 
 def _gain_over_baselines(tables: Tables) -> Iterator[Finding]:
-    rows = pd.concat([tables.at_default(s) for s in (panels.RELAY_POWER, panels.PAIRS)])
-    rows = rows.drop_duplicates(["method", "trial"])
-    latency = rows.pivot(index="trial", columns="method", values="latency_s")
+    latency = _at_default(tables)
     for method in dict.fromkeys(panels.PLACEMENT + panels.TRANSMISSION):
-        if method not in ("pdd", "fpa-wide", *BOUNDS):
-            gain = paired(percent_below, latency["pdd"], latency[method])
-            claim = "Latency is 14 to 35% lower than the baselines'"
-            yield Finding(claim, f"`pdd` below `{method}`, default scenario", gain, least=14)
-    gain = paired(percent_below, latency["pdd"], latency["fpa-wide"])
-    claim = "Not in the paper: moving gains more than a wide fixed array"
-    yield Finding(claim, "`pdd` below `fpa-wide`, default scenario", gain, least=0)
+        if method not in (*panels.BEST, "fpa-wide", *BOUNDS):
+            yield _gain(f"`pdd` below `{method}`", latency["pdd"], latency[method])
+
+
+def _gain_under_other_readings(tables: Tables) -> Iterator[Finding]:
+    summed, longest = _at_default(tables), _by_method(tables.rows(panels.MAXIMUM))
+    for method in panels.IN_TURNS:
+        yield _gain(f"`pdd` below `{method}` read as airtime", summed["pdd"], longest[method])
+    for method in panels.MAXIMUM.methods[1:]:
+        yield _gain(f'`pdd` below `{method}`, both under `"max"`', longest["pdd"], longest[method])
 
 
 def _best_everywhere(tables: Tables) -> Iterator[Finding]:
     for number, panel in panels.PANELS.items():
         study = panel if isinstance(panel, panels.Study) else panel.study
-        if "pdd" not in study.methods:
-            continue
-        rows, rivals = tables.rows(panel), sorted(set(study.methods) - {"pdd", *BOUNDS})
-        ours = latencies(rows, "pdd", panel.x)
-        theirs = {method: latencies(rows, method, panel.x) for method in rivals}
-        leads = pd.concat({m: percent_below(ours.mean(), t.mean()) for m, t in theirs.items()})
-        method, value = leads.idxmin()
-        least = paired(
-            lambda pdd, *rest: np.min([percent_below(pdd, other) for other in rest], axis=(0, 2)),
-            ours,
-            *theirs.values(),
-        )
-        what = f"least lead of `pdd` in panel {number}: over `{method}` at `{panel.x}` = {value:g}"
-        yield Finding("The proposed method is the best at every point", what, least, least=0)
+        if "pdd" in study.methods:
+            rows = tables.rows(panel)
+            yield _least_lead(f"in panel {number}", rows, rows, panel.x)
+            if panel is panels.PAIRS:
+                airtime = tables.rows(panels.AIRTIME)
+                yield _least_lead("there with TDMA read as airtime", rows, airtime, panel.x)
+
+
+def _least_lead(where: str, rows: pd.DataFrame, others: pd.DataFrame, x: str) -> Finding:
+    """Over the paper's own baselines: it makes no claim about ours."""
+    rivals = sorted(set(others["method"]) - {*panels.BEST, "fpa-wide", *BOUNDS})
+    ours = latencies(rows, "pdd", x)
+    theirs = {method: latencies(others, method, x) for method in rivals}
+    leads = pd.concat({m: percent_below(ours.mean(), t.mean()) for m, t in theirs.items()})
+    method, value = leads.idxmin()
+    least = paired(
+        lambda pdd, *rest: np.min([percent_below(pdd, other) for other in rest], axis=(0, 2)),
+        ours,
+        *theirs.values(),
+    )
+    what = f"least lead of `pdd` {where}: over `{method}` at `{x}` = {value:g}"
+    return Finding(_BEST, what, least, least=0)
 
 
 def _region(tables: Tables) -> Iterator[Finding]:
@@ -202,8 +233,18 @@ def _antenna_counts(tables: Tables) -> Iterator[Finding]:
             f"Fixed arrays need {count} {site} antennas to match {movable} movable ones",
             f"{site} antennas at which `fpa` is down to `pdd` with {movable}",
             needed,
-            count * (1 - ABOUT),
-            count * (1 + ABOUT),
+            *_about(count),
             unit="",
             beyond=fixed.columns.max(),
+            stronger=1,
         )
+
+
+def _not_in_the_paper(tables: Tables) -> Iterator[Finding]:
+    claim, latency, rounds = "Not in the paper", _at_default(tables), tables.convergence()
+    for ours, theirs in (("pdd", "fpa-wide"), ("search", "pdd")):
+        gain = paired(percent_below, latency[ours], latency[theirs])
+        yield Finding(claim, f"`{ours}` below `{theirs}`", gain)
+    last = (by_round(rounds[rounds["schedule"] == s], "latency_s").iloc[-1] for s in _SCHEDULES)
+    what = "last latency of the paper schedule above that of the default one, one start each"
+    yield Finding(claim, what, paired(percent_above, *last))

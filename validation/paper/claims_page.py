@@ -2,20 +2,19 @@
 
 from math import inf
 
-from mecopt.pdd.schedule import SCHEDULES
 from validation.paper.claims import ABOUT, NEGLIGIBLE_PERCENT, findings
 from validation.paper.panels import STUDIES
 from validation.paper.tables import Tables
-from validation.paper.verdicts import Finding
+from validation.paper.verdicts import Finding, figure_text
 
 _PAGE = """\
 # The paper's claims
 
 <!-- Written by `make figures` from the tables; edit validation/paper/claims.py. -->
 
-Each row tests one claim of Xiu et al. (arXiv:2412.11351) on {trials} paired channel draws a point.
-The paper omits many settings and only names its baselines, so [both are ours](figures.md). A claim
-that does not hold here may hold under the authors' settings.
+Each row tests one claim of Xiu et al. (arXiv:2412.11351) on {trials} paired channel draws a point,
+in the default scenario unless it says otherwise. The paper omits many settings, so
+[those are ours](figures.md). A claim that does not hold here may hold under the authors' settings.
 
 | claim | what we measure | our figure | 95% interval | claimed range | verdict |
 |---|---|---|---|---|---|
@@ -23,23 +22,49 @@ that does not hold here may hold under the authors' settings.
 
 Failed trials in the tables: {failed} of {total:,}.
 
+## Where our experiment differs
+
+- **Baselines.** The paper takes CM, TDMA and local computing from one cited work, and APS, RMA, MCP
+  and FPA from another, and does not define them again. The source that we worked from has no
+  bibliography, so [the definitions are our reading](methods.md) of those names. The originals may
+  be stronger or weaker. `search` and `fpa-wide` are our own, and count against no claim.
+- **Users' places.** The paper spreads its users within 30 m of the relay. We put them all on the
+  circle of 30 m, so ours are on average farther away, and none is nearer than another.
+- **Parallel execution.** The paper says that its algorithm can run in parallel, and reports no
+  timing. We keep the structure: a block's independent copies, such as users, are solved together
+  as one array operation. The blocks run one after another in one process, and more cores go to
+  more draws. So we neither confirm nor refute a gain in speed.
+- **Two readings of TDMA.** A user who takes turns sends at its share of its rate, and the paper's
+  latency then sums the users' times, so taking turns is paid for twice. That is `tdma` in the
+  panels. Read as airtime, the turns take the sum of the times at the full rates, which is `tdma`
+  under `aggregate = "max"`. That reading leans the other way, since `pdd` still pays a sum for
+  users who send at once. With both under `"max"`, each pays until its last user has finished.
+
 ## Rules
 
-- A claim **holds** if the whole interval lies in the claimed range, and **does not hold** if the
-  whole interval lies outside it. Otherwise it is **undecided**.
+- One rule gives every verdict. A claim is a range, and some ranges have a side that says more for
+  the paper's method: a larger gain, fewer rounds, more fixed antennas needed.
+
+  | the whole 95% interval lies | verdict |
+  |---|---|
+  | beyond the range, on that side | **more than claimed** |
+  | in the range, or reaches out of it only on that side | **holds** |
+  | outside the range, on any other side | **does not hold** |
+  | otherwise | **undecided** |
+
+  A row without a range is there for comparison.
 - Figures compare mean latencies. Intervals come from a percentile bootstrap that resamples whole
   draws, the same for every method and point. Where a figure is the least or the largest of
   several, it is chosen again in each resample. Intervals are not widened for the number of rows.
-- The ranges are our reading of the paper's words. "About" allows {about:.0%}, and converging sooner
-  counts as holding. "Meets", "levels off" and "as good" allow {negligible}%. A gain above 35%
-  counts as holding.
-- Convergence has one rule for both schedules: the first round from which the test passes in every
-  later round. A draw that has stopped keeps its last values. The latency is the mean of panel 1,
-  that of the best feasible design so far, which is what a run stopped there returns. The
-  violation's limit is the paper's tolerance ε1, applied to our relative residuals. A run that
-  freezes early passes both tests, so a further row compares where the schedules end.
-- A round is one outer iteration. It has {sweeps[paper]} sweeps over the blocks in the paper
-  schedule, and {sweeps[default]} in the default one.
+- The ranges are our reading of the paper's words. "About" and a count of antennas allow
+  {about:.0%}. "Meets" and "levels off" allow {negligible}%.
+- The claims on convergence are tested on [the paper's own schedule](algorithm.md), from one start.
+  The default schedule is ours, and its rounds hold other amounts of work, so it gets no verdict.
+- The figure for convergence is the first round from which the test passes in every later round. A
+  draw that has stopped keeps its last values. The latency is the mean of panel 1, that of the best
+  feasible design so far, which is what a run stopped there returns. The paper's text has its
+  penalty term fall below 10, in units that it does not give. We test its tolerance ε1 instead, on
+  our relative residuals.
 - Every curve has a floor in the edge rate, since the edge time is the task over that rate. So that
   row shows only that panel 7 reaches the floor; the panel shows how soon.
 - Antenna counts are interpolated linearly between the points of panels 9 and 10. `pdd` moves
@@ -64,13 +89,12 @@ def claims_page(tables: Tables) -> str:
         total=sum(map(len, missing)),
         about=ABOUT,
         negligible=NEGLIGIBLE_PERCENT,
-        sweeps={name: schedule.passes for name, schedule in SCHEDULES.items()},
     )
 
 
 def _line(finding: Finding, claim: str) -> str:
     def number(value: float) -> str:
-        return f"over {finding.beyond:g}" if value == inf else f"{value:z.1f}".replace("-", "−")
+        return f"over {finding.beyond:g}" if value == inf else figure_text(value)
 
     estimate, failed, unit = finding.measure.estimate, finding.measure.failed, finding.unit
     if finding.least == -inf:
@@ -79,12 +103,12 @@ def _line(finding: Finding, claim: str) -> str:
         claimed = f"> {finding.least:g}"
     else:
         claimed = f"{finding.least:g} to {finding.most:g}".replace("-", "−")
+    judged = (claimed + unit, f"**{finding.verdict}**") if finding.verdict else ("", "")
     cells = (
         claim,
         finding.what,
         number(estimate.value) + unit + (f" ({failed} failed)" if failed else ""),
         f"{number(estimate.low)} to {number(estimate.high)}",
-        claimed + unit,
-        f"**{finding.verdict}**",
+        *judged,
     )
     return f"| {' | '.join(cells)} |"

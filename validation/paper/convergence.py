@@ -49,7 +49,7 @@ class Trace(Batch):
 
 
 def traces(trials: int, options: Options) -> list[Batch]:
-    """The default scenario under each schedule."""
+    """The default scenario under each schedule, from one start, so that only the rules differ."""
     return [
         Trace(**vars(batch))
         for schedule in SCHEDULE_NAMES
@@ -57,6 +57,6 @@ def traces(trials: int, options: Options) -> list[Batch]:
             GridPoint(Scenario(), {"schedule": schedule}, None),
             Entrant("pdd"),
             trials,
-            replace(options, schedule=schedule),
+            replace(options, schedule=schedule, starts=1),
         )
     ]

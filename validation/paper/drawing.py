@@ -7,9 +7,9 @@ from pathlib import Path
 from matplotlib.axes import Axes
 
 from mecopt.io.sweep_table import BOUND
+from mecopt.plots.columns import save_panels
 from mecopt.plots.curves import draw_curves
 from mecopt.plots.rounds import draw_latency_by_round, draw_violation_by_round
-from mecopt.plots.columns import save_panels
 from validation.paper import panels
 from validation.paper.tables import Tables
 
@@ -22,8 +22,8 @@ def draw_all(tables: Tables, folder: Path) -> None:
 
 def _drawings(tables: Tables) -> Iterator[tuple[str, Callable[[Axes], None]]]:
     rounds, default = tables.convergence(), tables.at_default(panels.RELAY_POWER)
-    bound_s = default.loc[default["method"] == BOUND, "latency_s"].mean()
-    yield "01_latency_by_round", partial(draw_latency_by_round, rows=rounds, bound_s=bound_s)
+    levels = default.groupby("method")["latency_s"].mean()[["search", BOUND]].to_dict()
+    yield "01_latency_by_round", partial(draw_latency_by_round, rows=rounds, levels=levels)
     yield "02_violation_by_round", partial(draw_violation_by_round, rows=rounds)
     for number, panel in panels.PANELS.items():
         yield f"{number:02}_{panel.name}", partial(_draw_panel, tables=tables, panel=panel)
@@ -35,4 +35,4 @@ def _draw_panel(axes: Axes, tables: Tables, panel: panels.Study | panels.Rescori
     if panel is panels.RELAY_ANTENNAS:
         axes.set_xlabel("Relay antennas on each side")
     if panel is panels.REGION:
-        axes.set_xlabel(f"{axes.get_xlabel()}, at an SNR of {panel.settings['snr_db']} dB")
+        axes.set_xlabel(f"{axes.get_xlabel()}, SNR {panel.settings['snr_db']} dB")

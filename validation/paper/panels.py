@@ -8,8 +8,11 @@ from mecopt.io.sweep_table import BOUND, BOUND_IN_TURNS
 SEED = 0
 TRIALS = 100
 
-TRANSMISSION = ("pdd", "fpa", "cm", "cm-ma", "tdma", "tdma-ma", "local", "local-ma", BOUND_IN_TURNS)
-PLACEMENT = ("pdd", "fpa", "fpa-wide", "rma", "aps", "mcp", BOUND)
+BEST = ("pdd", "search")
+"""The paper's method, and the best that we have."""
+IN_TURNS = ("tdma", "tdma-ma")
+TRANSMISSION = (*BEST, "fpa", "cm", "cm-ma", *IN_TURNS, "local", "local-ma", BOUND_IN_TURNS)
+PLACEMENT = (*BEST, "fpa", "fpa-wide", "rma", "aps", "mcp", BOUND)
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class Study:
 
     name: str
     key: str
-    values: tuple[float, ...]
+    values: tuple[Any, ...]
     methods: tuple[str, ...]
     settings: dict[str, Any] = field(default_factory=dict)
     """Where the scenario differs from the default."""
@@ -45,18 +48,24 @@ REGION = Study("region", "region_wavelengths", (1, 1.5, 2, 3, 4, 5), PLACEMENT, 
 RELAY_POWER = Study("relay_power", "relay_power_dbm", (10, 15, 20, 25, 30, 35, 40), PLACEMENT)
 DISTANCE = Study("distance", "ue_relay_distance_m", (10, 20, 30, 40, 60, 80), PLACEMENT)
 BS_ANTENNAS = Study(
-    "bs_antennas", "bs_antennas", (8, 12, 16, 22, 26, 32), ("fpa", BOUND), levels=("pdd",)
+    "bs_antennas", "bs_antennas", (8, 12, 16, 22, 26, 32), ("fpa", BOUND), levels=BEST
 )
 RELAY_ANTENNAS = Study(
     "relay_antennas",
     "relay_rx_antennas+relay_tx_antennas",
     (4, 8, 12, 16, 20, 24),
     ("fpa", BOUND),
-    levels=("pdd",),
+    levels=BEST,
 )
 # No panel shows this: it is where the paper says that channel matching loses to local computing.
 MATCHING = Study("matching", "ue_relay_distance_m", (40,), ("cm", "local"))
-STUDIES = (PAIRS, REGION, RELAY_POWER, DISTANCE, BS_ANTENNAS, RELAY_ANTENNAS, MATCHING)
+# Under "max", users who take turns all finish when the last turn ends, so that is their airtime.
+AIRTIME = Study("airtime", "pairs", PAIRS.values, IN_TURNS, {"aggregate": "max"})
+MAXIMUM = Study("maximum", "aggregate", ("max",), ("pdd", "fpa", *IN_TURNS))
+STUDIES = (
+    *(PAIRS, REGION, RELAY_POWER, DISTANCE, BS_ANTENNAS, RELAY_ANTENNAS),
+    *(MATCHING, AIRTIME, MAXIMUM),
+)
 
 LOCAL_RATE = Rescoring("local_rate", "local_bits_per_s", (1e6, 2e6, 4e6, 8e6, 16e6, 32e6), PAIRS)
 EDGE_RATE = Rescoring(

@@ -27,7 +27,7 @@ class Tables:
 
     def rows(self, panel: Study | Rescoring) -> pd.DataFrame:
         if isinstance(panel, Study):
-            return self._read(panel.name)
+            return self.read(panel.name)
         rows, scenario = self.at_default(panel.study), Scenario(**panel.study.settings)
         return pd.concat(
             [
@@ -43,9 +43,9 @@ class Tables:
         return rows[rows[study.x] == getattr(Scenario(), study.x)].drop(columns=study.x)
 
     def convergence(self) -> pd.DataFrame:
-        return self._read(CONVERGENCE)
+        return self.read(CONVERGENCE)
 
-    def _read(self, name: str) -> pd.DataFrame:
+    def read(self, name: str) -> pd.DataFrame:
         rows = read_table(table_path(self.folder, name)).rows
         return rows[rows["trial"] < self.trials]
 

@@ -21,7 +21,10 @@ class Measure:
 
 @dataclass(frozen=True)
 class Finding:
-    """One row of the claims table. The claim is that the figure is between `least` and `most`."""
+    """One row of the claims table. The claim is that the figure is between `least` and `most`.
+
+    A figure with neither is there for comparison, and gets no verdict.
+    """
 
     claim: str
     what: str
@@ -31,15 +34,26 @@ class Finding:
     unit: str = "%"
     beyond: float = inf
     """What an infinite figure is known to exceed."""
+    stronger: int = 0
+    """1 if a figure above the range says more for the paper's method, -1 if one below it does."""
 
     @property
     def verdict(self) -> str:
-        estimate = self.measure.estimate
-        if self.least < estimate.low and estimate.high < self.most:
-            return "holds"
-        if estimate.high < self.least or estimate.low > self.most:
+        if (self.least, self.most) == (-inf, inf):
+            return ""
+        low, high = self.measure.estimate.low, self.measure.estimate.high
+        above, below = low > self.most, high < self.least
+        if (above and self.stronger > 0) or (below and self.stronger < 0):
+            return "more than claimed"
+        if above or below:
             return "does not hold"
-        return "undecided"
+        high_enough = low > self.least or self.stronger < 0
+        low_enough = high < self.most or self.stronger > 0
+        return "holds" if high_enough and low_enough else "undecided"
+
+
+def figure_text(value: float) -> str:
+    return f"{value:z.1f}".replace("-", "−")
 
 
 def latencies(rows: pd.DataFrame, method: str, x: str) -> pd.DataFrame:
