@@ -1,122 +1,89 @@
-"""Descend from many points of a cost at once, between soft walls and in bounded memory."""
+"""Descend from many points at once: the door to the compiled kernel."""
 
-from collections.abc import Collection, Iterator
+import itertools
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
-from mecopt.arrays import Array, map_arrays, take
-from mecopt.certificate.links import Point
-from mecopt.descent.cost import Cost
-from mecopt.descent.quasi_newton import minimise
-from mecopt.descent.walls import Walls
-from mecopt.model.scenario import Scenario
+from mecopt.arrays import Array
+from mecopt.descent.kernel.inputs import LANES, Cost, Descent, Hop, Users, Walls
+from mecopt.descent.threads import run_together, thread_count
 
-# The rows in work at once hold about this many entries. More would only overflow the cache.
-_CHUNK_ENTRIES = 2**17
+NO_HOP = Hop(
+    np.zeros((0, 0), complex), np.zeros((0, 0, 2)), np.zeros((0, 0, 2)), np.zeros((0, 4), np.intp),
+    0, 0, 0, 0, 0, False, False,
+)  # fmt: skip
 
-
-@dataclass(frozen=True)
-class Descent:
-    """How far and how finely to descend."""
-
-    steps: int
-    stiffness: float = 4.0
-    """Of the walls, per square wavelength. Soft walls let antennas slip past each other."""
-    sharpness: float = 8.0
-    """Of the smoothed maximum, where the scenario aggregates by `max`."""
-    tolerance: float = 1e-5
-    """The relative gain over ten steps below which a row has settled."""
-    memory: int = 20
-    """How many past steps shape the next. Narrow valleys need more."""
-    snr: float | None = None
-    """If set, noise is added until the SNR is about this, which widens the narrow valleys."""
+# In multiply-adds of `LANES` starts, of which a core does about two in a nanosecond.
+_WORTH_A_THREAD = 4e5
+_BRIEF = 1e8
+_LOADING = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Reached:
     """Where a descent ended, row by row."""
 
-    point: Point
-    value: Array
-    """The cost with the walls' penalty."""
+    points: Array
+    values: Array
+    """The cost with the walls' penalty; infinite where it overflows."""
     settled: Array
+    gradients: Array
+    """In the free entries, if they were asked for."""
 
 
-@dataclass(frozen=True)
-class _Flattened:
-    """A cost and its walls as a function of one real vector, positions first."""
-
-    cost: Cost
-    start: Point
-    free: tuple[str, ...]
-    walls: Walls
-    stiffness: float
-    sharpness: float
-
-    def flatten(self, point: Point) -> Array:
-        parts = (np.ascontiguousarray(point[name]).view(float) for name in self.free)
-        return np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
-
-    def unflatten(self, x: Array) -> Point:
-        point, end = dict(self.start), 0
-        for name in self.free:
-            like = point[name]
-            begin, end = end, end + like.nbytes // (len(x) * x.itemsize)
-            point[name] = x[:, begin:end].copy().view(like.dtype).reshape(like.shape)
-        return point
-
-    def __call__(self, x: Array) -> tuple[Array, Array]:
-        value, find_gradient = self.cost(self.unflatten(x), self.sharpness)
-        gradient = self.flatten(find_gradient())
-        if count := self.walls.coordinates:
-            penalty, push = self.walls(x[:, :count].copy())
-            value = value + self.stiffness * penalty
-            gradient[:, :count] += self.stiffness * push
-        return value, gradient
+def descend(cost: Cost, points: Array, descent: Descent, gradients: bool = False) -> Reached:
+    """Improve the free entries of each row of `points`. Antennas may end slightly in a wall."""
+    minimise, points = kernel(), np.array(points, order="C")
+    count, stop = len(points), np.zeros(1, bool)
+    slopes, ends = np.zeros((count * gradients, len(cost.free))), np.zeros((count, 2))
+    groups = -(-count // LANES)
+    work = groups * (descent.steps + 1) * multiply_adds(cost, descent.memory)
+    threads = max(1, min(thread_count(), groups, int(work / _WORTH_A_THREAD)))
+    # The starts of one group stop together, so a cut falls between groups only.
+    cuts = [LANES * (groups * i // threads) for i in range(threads + 1)]
+    jobs = [
+        partial(minimise, cost, descent, points[a:b], slopes[a:b], ends[a:b], stop)
+        for a, b in itertools.pairwise(cuts)
+    ]
+    try:
+        run_together(jobs, brief=work < _BRIEF * threads)
+    finally:
+        stop[0] = True
+    return Reached(points, ends[:, 0], ~(ends[:, 1] > descent.tolerance), slopes)
 
 
-def descend(
-    scenario: Scenario,
-    cost: Cost,
-    draws: Array,
-    start: Point,
-    moving: Collection[str],
-    descent: Descent,
-) -> Reached:
-    """Improve the weights and the `moving` families of each row of `start`.
-
-    Row i belongs to draw `draws[i]` of `cost`. The positions reached may overlap a wall slightly.
-    """
-    families = [name for name in start if name in moving]
-    free = (*families, *(name for name in start if np.iscomplexobj(start[name])))
-    walls = Walls(scenario, (start[name].shape[1:] for name in families))
-    sharpness = descent.sharpness if scenario.aggregate == "max" else 1
-    entries = (
-        cost.entries + walls.pairs + descent.memory * sum(start[name][0].size for name in free) // 8
-    )
-    if descent.snr is not None:
-        cost = cost.dimmed(descent.snr)
-    parts = []
-    for rows in chunks(len(draws), entries):
-        point = take(start, rows)
-        held = take(cost, draws[rows]).holding(point, moving)
-        flat = _Flattened(held, point, free, walls, descent.stiffness, sharpness)
-        x, value, settled = minimise(
-            flat, flat.flatten(point), descent.steps, descent.memory, descent.tolerance
-        )
-        parts.append(Reached(flat.unflatten(x), value, settled))
-    return map_arrays(lambda *arrays: np.concatenate(arrays), *parts)
+def multiply_adds(cost: Cost, memory: int) -> int:
+    """The real multiply-adds of one start's step: value, gradient and L-BFGS, to leading order."""
+    users, total = len(cost.users.weight), (4 * memory + 10) * len(cost.free)
+    hops = [cost.access, cost.backhaul] * cost.varies_uplink + [cost.d2d] * cost.varies_d2d
+    for hop in hops:
+        moving = hop.sending * hop.sender_moves + hop.receiving * hop.receiver_moves
+        # There and back through both ends; and a phasor and its chain rule for what moves.
+        each_path = 8 * hop.streams * (hop.sending + hop.receiving + 1)
+        total += hop.gain.size * (each_path + moving * (26 + 4 * hop.streams))
+    if cost.varies_uplink and not cost.seeks_power:
+        columns = cost.access.receiving + cost.backhaul.sending + cost.backhaul.receiving
+        total += users**2 * (6 * columns + users * (26 if cost.backhaul.rows else 10))
+    return total
 
 
-@np.errstate(all="ignore")
-def exact_value(scenario: Scenario, cost: Cost, point: Point) -> Array:
-    """The cost without walls or smoothing; infinite where it overflows."""
-    value = cost(point, np.inf if scenario.aggregate == "max" else 1)[0]
-    return np.where(np.isnan(value), np.inf, value)
+def kernel() -> Callable[..., None]:
+    """The compiled `minimise`. The first call imports Numba, and loads or compiles it."""
+    with _LOADING:
+        return _load()
 
 
-def chunks(rows: int, entries: int) -> Iterator[Array]:
-    """Split `rows` rows of `entries` entries each into even groups of bounded size."""
-    groups = min(rows, -(-rows * entries // _CHUNK_ENTRIES))
-    yield from np.array_split(np.arange(rows), groups)
+@cache
+def _load() -> Callable[..., None]:
+    from mecopt.descent.kernel.compiling import entry_point
+    from mecopt.descent.kernel.minimise import minimise
+
+    vector, matrix = np.zeros(0), np.zeros((0, 0))
+    users = Users(vector, vector, vector, vector, vector, 0)
+    walls = Walls(np.zeros((0, 2), np.intp), vector, vector, 0.0, 0.0)
+    cost = Cost(NO_HOP, NO_HOP, NO_HOP, users, walls, True, True, True, True, np.zeros(0, np.intp))
+    return entry_point(minimise, cost, Descent(0), matrix, matrix, matrix, np.zeros(1, bool))

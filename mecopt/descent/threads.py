@@ -1,10 +1,15 @@
-"""How many threads a descent may use. No result depends on the number."""
+"""Run compiled work on threads. No result depends on their number."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 
 _LIMIT: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+# A wait without an end cannot be interrupted on Windows, nor outside the main thread.
+_PATIENCE_S = 0.05
 
 
 @contextmanager
@@ -15,3 +20,28 @@ def thread_limit(count: int) -> Iterator[None]:
         yield
     finally:
         _LIMIT.reset(token)
+
+
+def thread_count() -> int:
+    """The limit if one is set, or else `NUMBA_NUM_THREADS`, whose default is every core."""
+    from numba import config
+
+    return _LIMIT.get() or int(vars(config)["NUMBA_NUM_THREADS"])
+
+
+def run_together(jobs: Sequence[Callable[[], None]], brief: bool) -> None:
+    """Run each job on a thread of its own. This thread takes one itself only if they are `brief`,
+    since it hears neither Ctrl-C nor a deadline while it is in compiled code."""
+    futures = [_pool(os.getpid()).submit(job) for job in jobs[brief:]]
+    if brief:
+        jobs[0]()
+    while futures and wait(futures, _PATIENCE_S).not_done:
+        pass
+    for future in futures:
+        future.result()
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, since a forked child has none of its parent's threads."""
+    return ThreadPoolExecutor(max(32, os.cpu_count() or 1), "descent")

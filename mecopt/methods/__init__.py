@@ -23,6 +23,8 @@ class Method:
     """The families that the region must hold."""
     takes_start: bool = False
     """Whether the method can begin from a design that it is given."""
+    compiled: bool = True
+    """Whether it runs the compiled descent."""
 
     def __call__(self, problem: Problem, options: Options) -> Outcome:
         module, function = self.target.split(":")
@@ -31,10 +33,14 @@ class Method:
     def prepare(self) -> None:
         """Import and compile now whatever a run needs, so that no clock or deadline counts it."""
         importlib.import_module(f"{__name__}.{self.target.split(':')[0]}")
+        if self.compiled:
+            importlib.import_module("mecopt.descent.local_descent").kernel()
 
 
 METHODS = {
-    "pdd": Method("pdd:run", "the paper's penalty dual decomposition", takes_start=True),
+    "pdd": Method(
+        "pdd:run", "the paper's penalty dual decomposition", takes_start=True, compiled=False
+    ),
     "search": Method(
         "search:run", "the best design that many pruned and polished starts find", takes_start=True
     ),
@@ -42,10 +48,11 @@ METHODS = {
     "fpa-wide": Method("fpa:run_wide", "fixed arrays that span the region, optimised transmission"),
     "rma": Method("rma:run", "only the receive antennas move", RECEIVE_FAMILIES),
     "aps": Method("aps:run", "each antenna in turn takes the best point of a λ/2 grid"),
+    "pso": Method("pso:run", "particle swarm over the positions, optimised transmission"),
     "mcp": Method("mcp:run", "antennas placed for channel power, then optimised transmission"),
-    "cm": Method("cm:run", "matched filters on fixed λ/2 lines", ()),
+    "cm": Method("cm:run", "matched filters on fixed λ/2 lines", (), compiled=False),
     "cm-ma": Method("cm:run_movable", "matched filters on antennas placed for channel power"),
-    "tdma": Method("tdma:run", "users take turns on fixed λ/2 lines", ()),
+    "tdma": Method("tdma:run", "users take turns on fixed λ/2 lines", (), compiled=False),
     "tdma-ma": Method("tdma:run_movable", "users take turns on antennas placed for channel power"),
     "local": Method("local:run", "no offloading, D2D beams optimised on fixed λ/2 lines", ()),
     "local-ma": Method("local:run_movable", "no offloading, movable D2D antennas", D2D_FAMILIES),
@@ -64,6 +71,17 @@ def find_method(name: str) -> Method:
 
 def check_method(name: str, scenario: Scenario, warm: bool = False) -> None:
     """Raise `InputError` if the method has no meaning in `scenario`, or with a `warm` start."""
-    if warm and not find_method(name).takes_start:
-        able = " or ".join(other for other, method in METHODS.items() if method.takes_start)
+    method = find_method(name)
+    # `pdd` and `search` solve the problem as it is posed, even if nothing in it may move.
+    if (
+        not method.takes_start
+        and method.in_region
+        and not {*method.in_region} & {*scenario.movable}
+    ):
+        raise InputError(
+            f"{name} has nothing to place with movable = {list(scenario.movable)}: add one of "
+            f"{', '.join(f for f in method.in_region if f in scenario.families)}, or use fpa"
+        )
+    if warm and not method.takes_start:
+        able = " or ".join(other for other in METHODS if METHODS[other].takes_start)
         raise InputError(f"{name} cannot start from a design: use {able}, or give no start")

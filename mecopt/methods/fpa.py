@@ -1,56 +1,51 @@
 """`fpa` and `fpa-wide`: fixed antennas, with beams, relay matrix and combiners optimised."""
 
 import math
-from collections.abc import Collection
 from functools import partial
 
-from mecopt.descent.halves import D2D, UPLINK, Half
-from mecopt.descent.local_descent import Descent
-from mecopt.descent.race import Heat, race
+from mecopt.descent.contest import Plan
+from mecopt.descent.kernel.inputs import Descent
+from mecopt.descent.landscape import Landscape
+from mecopt.descent.race import Heat
 from mecopt.designs.completion import complete
-from mecopt.designs.layouts import line, place, widest
+from mecopt.designs.layouts import Layout, place, widest
 from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem, Radio
 from mecopt.designs.start import matched
-from mecopt.methods.rounds import Rounds, follow, side_by_side
+from mecopt.methods.rounds import Rounds, follow, racing
 from mecopt.model.design import FAMILIES
+from mecopt.model.geometry import line
 from mecopt.model.options import Options
 
-DEFAULT_STARTS = 12
+DEFAULT_STARTS = 32
 
 
-def run(problem: Problem, options: Options) -> Outcome:
+def run(problem: Problem, options: Options, layout: Layout = line) -> Outcome:
     """Centred λ/2 lines along x, which the region does not bind."""
-    start = on_lines(problem)
+    start = fixed_start(problem, layout)
     finish = partial(complete, problem, fixed_arrays=FAMILIES)
     return follow(problem, options, start, transmitting(problem, start, options), finish)
 
 
 def run_wide(problem: Problem, options: Options) -> Outcome:
     """Arrays spread over the whole region: the aperture of movable antennas, without moving."""
-    start = matched(problem, place(problem.scenario, widest, problem.channels.batch_shape))
-    finish = partial(complete, problem)
-    return follow(problem, options, start, transmitting(problem, start, options), finish)
+    return run(problem, options, widest)
 
 
-def on_lines(problem: Problem) -> Radio:
-    """Fixed lines with matched transmission."""
-    return matched(problem, place(problem.scenario, line, problem.channels.batch_shape))
+def fixed_start(problem: Problem, layout: Layout = line) -> Radio:
+    """Fixed arrays with matched transmission."""
+    return matched(problem, place(problem.scenario, layout, problem.channels.batch_shape))
 
 
-def transmitting(
-    problem: Problem, start: Radio, options: Options, halves: Collection[Half] = (UPLINK, D2D)
-) -> Rounds:
+def transmitting(problem: Problem, start: Radio, options: Options, offloads: bool = True) -> Rounds:
     """Optimise the transmission, with the antennas where `start` has them."""
-    heats = transmission_heats(options)
-    races = {h: race(h.task(problem, start.positions, ()), heats, options.seed) for h in halves}
-    return side_by_side(problem, start, races)
+    landscape = Landscape(problem, start, (), offloads)
+    return racing(landscape, transmission_plan(options.starts), options.seed)
 
 
-def transmission_heats(options: Options) -> list[Heat]:
+def transmission_plan(starts: int | None) -> Plan:
     """Several starts, since interference gives even fixed arrays many local optima."""
-    starts = options.starts or DEFAULT_STARTS
-    return [
-        Heat(starts, Descent(30)),
-        Heat(math.ceil(starts / 4), Descent(50, sharpness=50)),
-    ]
+    starts = starts or DEFAULT_STARTS
+    closing = Heat(math.ceil(starts / 4), Descent(50, squarings=6))
+    heats = [Heat(starts, Descent(30)), closing]
+    return {"uplink": heats, "d2d": heats, "whole": [closing]}

@@ -1,28 +1,29 @@
 """`rma`: the receive antennas move, and the transmit antennas are fixed λ/2 lines."""
 
-from dataclasses import replace
 from functools import partial
 
+from mecopt.descent.landscape import Landscape
 from mecopt.designs.completion import complete
-from mecopt.designs.layouts import compact, line, place
+from mecopt.designs.layouts import compact, place
 from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem
-from mecopt.designs.start import matched
-from mecopt.methods.rounds import follow
-from mecopt.methods.search import searching
-from mecopt.model.design import FAMILIES, RECEIVE_FAMILIES
+from mecopt.designs.start import matched, within_reach
+from mecopt.methods.rounds import follow, racing
+from mecopt.methods.search import search_plan
+from mecopt.model.design import FAMILIES, RECEIVE_FAMILIES, Positions
+from mecopt.model.geometry import line
 from mecopt.model.options import Options
 
-DEFAULT_STARTS = 40
+DEFAULT_STARTS = 48
 
 
 def run(problem: Problem, options: Options) -> Outcome:
     """`search`, over the receive positions and the transmission together."""
     fixed = tuple(family for family in FAMILIES if family not in RECEIVE_FAMILIES)
-    grids, lines = (
-        place(problem.scenario, r, problem.channels.batch_shape) for r in (compact, line)
-    )
-    start = matched(problem, replace(grids, **{family: lines[family] for family in fixed}))
-    starts = options.starts or DEFAULT_STARTS
-    rounds = searching(problem, start, RECEIVE_FAMILIES, starts, options.seed)
-    return follow(problem, options, start, rounds, partial(complete, problem, fixed_arrays=fixed))
+    grids = within_reach(problem, compact)
+    lines = place(problem.scenario, line, problem.channels.batch_shape)
+    positions = Positions.of({f: lines[f] if f in fixed else grid for f, grid in grids.items()})
+    landscape = Landscape(problem, matched(problem, positions), RECEIVE_FAMILIES)
+    rounds = racing(landscape, search_plan(options.starts or DEFAULT_STARTS), options.seed)
+    finish = partial(complete, problem, fixed_arrays=fixed)
+    return follow(problem, options, landscape.start, rounds, finish)

@@ -1,13 +1,13 @@
 """What the iterative methods share: the round limit, progress reports, status and Ctrl-C."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
 
 from mecopt.arrays import Array
-from mecopt.descent.halves import Half
-from mecopt.descent.race import Standing
+from mecopt.descent.contest import Plan, contest
+from mecopt.descent.landscape import Landscape
 from mecopt.designs.outcome import MethodInterrupted, Outcome
 from mecopt.designs.problem import Problem, Radio
 from mecopt.model.design import Design
@@ -50,15 +50,23 @@ def follow(
         raise MethodInterrupted(outcome(Status.INTERRUPTED)) from None
 
 
-def side_by_side(
-    problem: Problem, start: Radio, halves: Mapping[Half, Iterator[Standing]]
-) -> Rounds:
-    """Advance each half by one round at a time. A half that is not given stays as in `start`."""
-    for standings in zip(*halves.values(), strict=False):
-        radio = start
-        for half, (point, _) in zip(halves, standings, strict=True):
-            radio = half.insert(problem, radio, point)
-        yield radio, np.all([finished for _, finished in standings], axis=0)
+def each_draw(landscape: Landscape, rounds: Callable[[int, Array], Iterator[bool]]) -> Rounds:
+    """Advance every draw by one round at a time.
+
+    `rounds(draw, best)` improves the point `best` in place, and tells whether it has finished.
+    """
+    bests, finished = landscape.homes.copy(), np.zeros(len(landscape.homes), bool)
+    draws = [rounds(draw, best) for draw, best in enumerate(bests)]
+    while True:
+        finished = np.array(
+            [done or next(draw) for done, draw in zip(finished, draws, strict=True)]
+        )
+        yield landscape.radio(bests), finished
+
+
+def racing(landscape: Landscape, plan: Plan, seed: int) -> Rounds:
+    """The same contest for every draw."""
+    return each_draw(landscape, lambda draw, best: contest(landscape.tasks(draw), best, plan, seed))
 
 
 def at_once(design: Design) -> Outcome:

@@ -5,30 +5,24 @@ from functools import partial
 
 import numpy as np
 
-from mecopt.arrays import Array, hermitian
-from mecopt.designs.completion import (
-    TINY,
-    complete,
-    dominant_beams,
-    relay_at_limit,
-    with_best_offload_ratio,
-)
+from mecopt.arrays import hermitian
+from mecopt.designs.completion import allocated, complete, dominant_beams
 from mecopt.designs.outcome import Outcome
 from mecopt.designs.problem import Problem, Radio
 from mecopt.methods.cm import unit
-from mecopt.methods.fpa import on_lines
+from mecopt.methods.fpa import fixed_start
 from mecopt.methods.mcp import place_then
 from mecopt.methods.rounds import at_once
+from mecopt.methods.turns import best_turns
 from mecopt.model.design import FAMILIES, Design
 from mecopt.model.evaluator import score
-from mecopt.model.latency import rate
 from mecopt.model.options import Options
-from mecopt.model.scenario import Scenario
+from mecopt.model.receivers import relay_at_limit
 
 
 def run(problem: Problem, options: Options) -> Outcome:
     """On the fixed lines of `fpa`."""
-    return at_once(_in_turns(problem, on_lines(problem), FAMILIES))
+    return at_once(_in_turns(problem, fixed_start(problem), FAMILIES))
 
 
 def run_movable(problem: Problem, options: Options) -> Outcome:
@@ -39,33 +33,27 @@ def run_movable(problem: Problem, options: Options) -> Outcome:
 def _in_turns(problem: Problem, radio: Radio, fixed_arrays: tuple[str, ...] = ()) -> Design:
     """The best design for users that send alone, given the dominant beams of `radio`.
 
-    In turn k the relay listens along H_k w_k and sends along the strongest mode of G.
+    In turn k the first receiver listens along H_k w_k. A relay sends on the strongest mode of G.
     """
     scenario = problem.scenario
     matrices = problem.scaled.matrices(radio.positions)
-    at_relay = np.matvec(matrices.uplink, radio.uplink_beams)[..., None, :]
-    listening = unit(at_relay).conj()
-    sending = dominant_beams(matrices.backhaul)[..., None, :, None]
-    relay = relay_at_limit(sending * listening, at_relay, problem.limits_output)
-    combiner = dominant_beams(hermitian(matrices.backhaul))
-    equal = np.full(radio.uplink_beams.shape[:-1], 1 / scenario.pairs)
+    arriving = np.matvec(matrices.uplink, radio.uplink_beams)
+    always = np.ones(arriving.shape[:-1])
     design = replace(
         complete(problem, radio, fixed_arrays),
-        relay_matrix=relay * np.sqrt(scenario.relay_budget_w / scenario.noise_w),
-        combiners=np.repeat(combiner[..., None, :], scenario.pairs, axis=-2),
-        uplink_shares=equal,
-        d2d_shares=equal,
+        combiners=unit(arriving),
+        uplink_shares=always,
+        d2d_shares=always,
     )
-    alone = score(scenario, problem.channels, design)
-    design = replace(
-        design,
-        uplink_shares=_best_shares(scenario, alone.uplink_sinr),
-        d2d_shares=_best_shares(scenario, alone.d2d_sinr),
-    )
-    return with_best_offload_ratio(problem, design)
-
-
-def _best_shares(scenario: Scenario, sinr: Array) -> Array:
-    """Σ 1/(τ_k C_k) is least at τ_k ∝ 1/√C_k, and the largest term at τ_k ∝ 1/C_k."""
-    shares = (rate(sinr) + TINY) ** (-0.5 if scenario.aggregate == "sum" else -1)
-    return shares / shares.sum(axis=-1, keepdims=True)
+    if matrices.backhaul is not None:
+        heard = arriving[..., None, :]
+        sending = dominant_beams(matrices.backhaul)[..., None, :, None]
+        relay = relay_at_limit(sending * unit(heard).conj(), heard, problem.limits_output)
+        combiner = dominant_beams(hermitian(matrices.backhaul))
+        design = replace(
+            design,
+            relay_matrix=relay * np.sqrt(scenario.relay_budget_w / scenario.noise_w),
+            combiners=np.repeat(combiner[..., None, :], scenario.pairs, axis=-2),
+        )
+    uplink, d2d = best_turns(scenario, score(scenario, problem.channels, design).user_times)
+    return allocated(problem, replace(design, uplink_shares=uplink, d2d_shares=d2d))[0]

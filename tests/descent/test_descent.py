@@ -1,134 +1,178 @@
-"""The optimiser under the methods: its costs, their gradients, the walls and the minimiser."""
-
-from dataclasses import dataclass
+"""The compiled cost against the evaluator and against its own gradient; walls; the minimiser."""
 
 import numpy as np
 import pytest
 from random_problems import random_problem
 
-from mecopt.arrays import take
-from mecopt.descent import local_descent
-from mecopt.descent.halves import D2D, UPLINK
-from mecopt.descent.local_descent import Descent, descend, exact_value
-from mecopt.descent.power import PowerCost
-from mecopt.descent.quasi_newton import minimise
-from mecopt.descent.walls import Walls, clear_of_walls
-from mecopt.designs.completion import complete
-from mecopt.designs.layouts import widest
+from mecopt.descent.kernel.inputs import Descent
+from mecopt.descent.landscape import Landscape
+from mecopt.descent.local_descent import descend
+from mecopt.descent.space import points_of
+from mecopt.descent.threads import thread_limit
+from mecopt.descent.timing import step_time
+from mecopt.designs.completion import complete, unoffloaded
 from mecopt.designs.start import compact_start
 from mecopt.model.design import FAMILIES
-from mecopt.model.evaluator import least_spacing, score
-from mecopt.model.scenario import Scenario
+from mecopt.model.evaluator import score
+from mecopt.model.geometry import least_spacing
 
 UNEQUAL = {"pairs": 3, "relay_rx_antennas": 2, "relay_tx_antennas": 5, "bs_antennas": 4}
-MODELS = [{}, UNEQUAL, {"relay_gain_db": 35}, {"aggregate": "max"}, UNEQUAL | {"snr_db": -30}]
-halves = pytest.mark.parametrize("half", [UPLINK, D2D], ids=["uplink", "d2d"])
+USERS = {
+    "task_bits": [2e6, 1e7, 3e7, 5e6],
+    "result_ratio": [1, 0, 0.2, 3],
+    "ue_power_dbm": [5, 10, 15, 20],
+}
+OWN_RATIOS = USERS | {"offloading": "per-user", "user_weights": [1, 3, 0.5, 2]}
+MODELS = {
+    "default": {},
+    "unequal arrays": UNEQUAL,
+    "gain limit": {"relay_gain_db": 35},
+    "faint": UNEQUAL | {"snr_db": -120},
+    "unequal users, max": USERS | {"aggregate": "max"},
+    "direct": {"relay": False, "result_ratio": 0, "bs_antennas": 3},
+    "own ratios": OWN_RATIOS,
+    "own ratios, direct, max": OWN_RATIOS | {"relay": False, "aggregate": "max"},
+    "own ratios, no results": OWN_RATIOS | {"result_ratio": 0},
+    "rails": {"ue_region_wavelengths": [2, 0], "movable": ["ue_uplink", "bs", "d2d_rx"]},
+    "short moves": {"max_move_wavelengths": 0.3, "bs_region_wavelengths": [4, 1]},
+}
+models = pytest.mark.parametrize("keys", MODELS.values(), ids=MODELS)
 
 
-def task_and_point(half, problem):
-    task = half.task(problem, compact_start(problem).positions, FAMILIES)
-    return task, take(task.random_points(1, np.random.default_rng(1)), (slice(None), 0))
+def landscape_of(**keys):
+    problem = random_problem(**keys)
+    return Landscape(problem, compact_start(problem), FAMILIES)
 
 
-def assert_gradient_matches_differences(cost, point, sharpness):
-    gradient, generator, step = cost(point, sharpness)[1](), np.random.default_rng(2), 1e-6
-    assert set(gradient) == set(point)
-    for name, array in point.items():
-        direction = generator.normal(size=array.view(float).shape).view(array.dtype)
-        ahead, behind = (
-            cost(point | {name: array + sign * step * direction}, sharpness)[0] for sign in (1, -1)
-        )
-        slope = (gradient[name].conj() * direction).real.reshape(len(array), -1).sum(axis=1)
-        assert slope == pytest.approx((ahead - behind) / (2 * step), rel=1e-5, abs=1e-7), name
+def points_in(task, count=1):
+    return task.random_points(count, np.random.default_rng(1))
 
 
-@halves
-@pytest.mark.parametrize("keys", MODELS, ids=str)
-def test_latency_gradients_match_finite_differences(half, keys):
-    task, point = task_and_point(half, random_problem(2, **keys))
-    assert_gradient_matches_differences(task.cost, point, 8 if "aggregate" in keys else 1)
+def assert_taylor_remainder_is_quadratic(task):
+    generator, free = np.random.default_rng(2), task.cost.free
+    point, direction = points_in(task), np.zeros(task.space.size)
+    point[:, free] += generator.normal(0, 0.2, len(free))  # into the walls, and to unequal shares
+    direction[free] = generator.normal(size=len(free))
+    at_rest = Descent(0, squarings=2 * (task.scenario.aggregate == "max"))
+    here = descend(task.cost, point, at_rest, gradients=True)
+    steps = np.array([1e-4, 1e-5, 1e-6])
+    values = descend(task.cost, point + np.outer(steps, direction), at_rest).values
+    remainders = np.abs(values - here.values - steps * (here.gradients[0] @ direction[free]))
+    assert np.diff(np.log10(remainders)) == pytest.approx([-2, -2], abs=0.1)
 
 
-def test_channel_power_and_its_gradient():
-    paths, generator = random_problem(2).scaled.uplink, np.random.default_rng(0)
-    senders, receiver = generator.normal(size=(2, 4, 3, 2)), generator.normal(size=(2, 5, 2))
-    cost, point = PowerCost.of(paths, 3, 5), {"senders": senders, "receiver": receiver}
-    power = np.linalg.norm(paths.matrix(senders, receiver[:, None]), axis=(-2, -1)) ** 2
-    assert cost(point, 1)[0] == pytest.approx(-np.log(power).mean(axis=1))
-    assert_gradient_matches_differences(cost, point, 1)
+@models
+def test_taylor_remainders_are_quadratic(keys):
+    landscape = landscape_of(**keys)
+    for task in (*landscape.tasks(0).values(), *dict(landscape.power_tasks(0)).values()):
+        assert_taylor_remainder_is_quadratic(task)
 
 
-@halves
-@pytest.mark.parametrize("keys", MODELS, ids=str)
-def test_a_cost_is_the_evaluators_time(half, keys):
-    problem = random_problem(2, **keys)
-    scenario, (task, point) = problem.scenario, task_and_point(half, problem)
-    design = complete(problem, half.insert(problem, compact_start(problem), point))
-    whole = score(scenario, problem.channels, design).whole_task
-    time = whole.uplink_s if half is UPLINK else whole.d2d_s / scenario.result_ratio
-    unit = scenario.task_bits / scenario.bandwidth_hz * np.log(2)
-    assert unit * np.exp(exact_value(scenario, task.cost, point)) == pytest.approx(time, rel=1e-8)
+@models
+def test_a_cost_is_the_evaluators_time(keys):
+    landscape = landscape_of(**keys)
+    problem = landscape.problem
+    for scope, task in landscape.tasks(0).items():
+        point = points_in(task)
+        design = complete(problem, landscape.radio(point))
+        scored = score(problem.scenario, problem.channels, design)
+        time = scored.whole_task.uplink_s if scope == "uplink" else scored.whole_task.d2d_s
+        if design.edge_shares is not None:
+            task.space.part(point, "shares")[...], time = design.edge_shares**0.5, scored.latency_s
+        assert np.exp(task.values(point)) == pytest.approx(time, rel=1e-8), scope
 
 
-@halves
-def test_holding_antennas_changes_no_value_or_gradient(half):
-    task, point = task_and_point(half, random_problem(2))
-    value, gradient = task.cost(point, 1)
-    held_value, held_gradient = task.cost.holding(point, task.moving[:1])(point, 1)
-    assert held_value == pytest.approx(value)
-    assert set(held_gradient()) == {task.moving[0], *task.weights}
-    for name, array in held_gradient().items():
-        assert array == pytest.approx(gradient()[name])
+def test_without_offloading_the_cost_is_the_latency_of_local_computing():
+    problem = random_problem(**OWN_RATIOS)
+    landscape = Landscape(problem, compact_start(problem), FAMILIES, offloads=False)
+    (task,) = landscape.tasks(0).values()
+    design = unoffloaded(problem, landscape.radio(points_in(task)))
+    latency_s = score(problem.scenario, problem.channels, design).latency_s
+    assert np.exp(task.values(points_in(task))) == pytest.approx(latency_s, rel=1e-9)
 
 
-def test_splitting_rows_to_save_memory_changes_nothing(monkeypatch):
-    problem = random_problem(5)
-    task, point = task_and_point(UPLINK, problem)
-    arguments = (problem.scenario, task.cost, np.arange(5), point, task.moving, Descent(25))
-    together = descend(*arguments)
-    monkeypatch.setattr(local_descent, "_CHUNK_ENTRIES", 1)
-    assert np.array_equal(descend(*arguments).value, together.value)
+def test_the_cost_of_placement_is_channel_power():
+    landscape = landscape_of(ue_antennas=3)
+    task = next(landscape.power_tasks(0))[1]
+    channels = landscape.problem.scaled.matrices(landscape.radio(points_in(task)).positions).uplink
+    power = np.linalg.norm(channels, axis=(-2, -1)) ** 2
+    assert task.values(points_in(task)) == pytest.approx(-np.log(power).mean(axis=1))
 
 
-def test_walls_charge_each_overlap_within_an_array():
-    walls = Walls(Scenario(), [(2, 2, 2)])
-    # The first array has a gap of 0.3, and the second sticks out by 0.1.
-    coordinates = np.array([[0, 0, 0.3, 0, 0, 0.1, 1.6, 0]])
-    value, gradient = walls(coordinates)
-    assert value == pytest.approx((0.2**2 + 0.1**2) / 2)
-    assert gradient[0] == pytest.approx([0.2, 0, -0.2, 0, 0, 0, 0.1, 0])
+@pytest.mark.parametrize("keys", [{}, UNEQUAL, {"relay": False}], ids=str)
+def test_a_radio_survives_the_way_to_a_point_and_back(keys):
+    landscape = landscape_of(**keys)
+    for task in landscape.tasks(0).values():
+        point = points_in(task)
+        again = points_of(landscape.problem, landscape.space, landscape.radio(point))
+        assert task.values(again) == pytest.approx(task.values(point), abs=1e-9)
 
 
-def test_a_jammed_chain_buckles_instead_of_taking_the_fallback():
-    scenario = Scenario(region_wavelengths=2.95)
-    chain = np.stack([np.linspace(-1.475, 1.475, 7), 1e-4 * (-1) ** np.arange(7)], axis=-1)[None]
-    cleared = clear_of_walls(scenario, chain, widest(scenario, 7)[None])
+@pytest.mark.parametrize("keys", [{}, OWN_RATIOS], ids=["shared", "own ratios"])
+def test_what_is_kept_from_the_first_step_stays_true(keys):
+    for task in landscape_of(**keys).tasks(0).values():
+        for part in (task, task.held):
+            start = points_in(task, 11)
+            reached = part.descend(start, Descent(15, stiffness=0.0))
+            assert reached.values == pytest.approx(task.values(reached.points), abs=1e-12)
+            assert (reached.values < task.values(start)).all()
+        assert reached.points[:, task.antennas] == pytest.approx(start[:, task.antennas], abs=0)
+
+
+def test_threads_change_nothing():
+    task, reached = landscape_of().task(0, "uplink"), []
+    for count in (1, 2, 5):
+        with thread_limit(count):
+            reached.append(task.descend(points_in(task, 43), Descent(200, tolerance=1e-3)).points)
+    assert np.array_equal(reached[0], reached[1])
+    assert np.array_equal(reached[0], reached[2])
+
+
+def test_walls_charge_each_overlap():
+    keys = {"movable": ["ue_uplink"], "ue_region_wavelengths": [3, 1], "max_move_wavelengths": 1}
+    task = landscape_of(**keys).task(0, "uplink")
+    point = task.home[None].copy()
+    arrays = task.space.part(point[0], "ue_uplink")
+    arrays[0] = [[0, 0], [0.3, 0]]  # 0.2 too close
+    arrays[1, 0, 1] = 0.6  # 0.1 outside
+    arrays[2, 1, 0] += 1.15  # 0.15 too far
+    penalty = task.descend(point, Descent(0, stiffness=2.0)).values - task.values(point)
+    assert penalty == pytest.approx(0.2**2 + 0.1**2 + 0.15**2)
+
+
+def test_a_jammed_chain_buckles_instead_of_going_home():
+    task = landscape_of(region_wavelengths=2.95, bs_antennas=7).task(0, "uplink")
+    chain = np.stack([np.linspace(-1.475, 1.475, 7), 1e-4 * (-1) ** np.arange(7)], axis=-1)
+    point = task.home[None].copy()
+    task.space.part(point, "bs")[...] = chain
+    cleared = task.space.part(task.cleared(point), "bs")
     assert least_spacing(cleared) >= 0.5 - 1e-9
     assert np.abs(cleared).max() <= 1.475
     assert np.abs(cleared - chain).max() < 0.3
 
 
-@dataclass
-class Rosenbrock:
-    """One valley a row, with its floor at (centre, centre²)."""
-
-    centre: np.ndarray
-
-    def __call__(self, points):
-        x, y = points.T
-        off, across = x - self.centre, y - x**2
-        return off**2 + 100 * across**2, np.stack([2 * off - 400 * x * across, 200 * across], -1)
-
-
-def test_minimise_finds_the_minimum_of_every_row():
-    centre = np.array([1, -0.5, 2, 0])
-    found, _, settled = minimise(Rosenbrock(centre), np.tile([-1.2, 1], (4, 1)), 400, 20, 1e-14)
-    assert settled.all()
-    assert found == pytest.approx(np.stack([centre, centre**2], axis=-1), abs=1e-5)
+def test_descent_finds_the_strongest_eigenchannel_and_only_then_has_settled():
+    landscape = landscape_of(pairs=1, relay=False, ue_antennas=4, uplink_paths=5, movable=[])
+    task, problem = landscape.task(0, "uplink"), landscape.problem
+    channel = problem.scaled.matrices(landscape.start.positions).uplink[0, 0]
+    least_s = 0.5 / np.log2(1 + np.linalg.norm(channel, 2) ** 2)
+    early, late = (task.descend(points_in(task, 9), Descent(n, tolerance=1e-12)) for n in (10, 300))
+    assert not early.settled.any()
+    assert late.settled.all()
+    assert np.exp(late.values) == pytest.approx(least_s, rel=1e-9)
 
 
-def test_minimise_does_not_call_an_unfinished_row_settled():
-    valley, start = Rosenbrock(np.ones(2)), np.array([[-1.2, 1], [1, 1]])
-    _, value, settled = minimise(valley, start, 10, 20, 1e-9)
-    assert settled.tolist() == [False, True]
-    assert value[0] < valley(start)[0][0]
+def test_a_point_that_overflows_spares_its_neighbours():
+    task = landscape_of().task(0, "uplink")
+    points = points_in(task, 8)
+    expected = task.descend(points, Descent(10)).values
+    points[3, task.cost.free] = np.nan
+    values = task.descend(points, Descent(10)).values
+    assert values[3] > 1e2
+    assert np.delete(values, 3) == pytest.approx(np.delete(expected, 3))
+
+
+def test_the_step_time_counts_more_work_for_a_larger_system():
+    small, large = (step_time(random_problem(pairs=pairs)) for pairs in (2, 20))
+    assert small.seconds > 0
+    assert large.multiply_adds > 10 * small.multiply_adds

@@ -8,7 +8,6 @@ from random_problems import random_problem, run
 
 import mecopt
 from mecopt.arrays import leaves, take
-from mecopt.descent import placement
 from mecopt.designs.outcome import MethodInterrupted
 from mecopt.designs.problem import Problem
 from mecopt.errors import InputError
@@ -16,7 +15,7 @@ from mecopt.methods import METHODS
 from mecopt.model.evaluator import score
 
 NAMES = [name for name in METHODS if name != "pdd"]
-ITERATIVE = ["search", "fpa", "fpa-wide", "rma", "aps", "mcp", "local", "local-ma"]
+ITERATIVE = ["search", "fpa", "fpa-wide", "rma", "aps", "pso", "mcp", "local", "local-ma"]
 SMALL = {"pairs": 2, "relay_rx_antennas": 2, "relay_tx_antennas": 2, "bs_antennas": 3}
 SINGLE = dict.fromkeys(["ue_antennas", "relay_rx_antennas", "relay_tx_antennas", "bs_antennas"], 1)
 ODD = {
@@ -27,13 +26,6 @@ ODD = {
     "faint, no results": SMALL | {"snr_db": -150, "result_ratio": 0, "relay_gain_db": 0},
     "loud, one path": SMALL | {"snr_db": 200, "uplink_paths": 1, "backhaul_paths": 1},
 }
-
-
-@pytest.fixture(autouse=True)
-def brief_placement(monkeypatch):
-    """Nothing here depends on how good the placement of `mcp` is, and it is slow."""
-    plan = placement._plan
-    monkeypatch.setattr(placement, "_plan", lambda starts, generations: plan(8, 2))
 
 
 @pytest.mark.filterwarnings("error")

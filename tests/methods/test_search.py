@@ -6,10 +6,12 @@ from random_problems import random_problem, run
 from reference import MULTI_PAIR_CASES, load_case
 
 from mecopt.arrays import take
+from mecopt.descent.landscape import Landscape
 from mecopt.designs.completion import complete
 from mecopt.designs.problem import Problem
 from mecopt.designs.start import compact_start
-from mecopt.methods.search import searching
+from mecopt.methods.rounds import racing
+from mecopt.methods.search import search_plan
 from mecopt.model.design import FAMILIES
 from mecopt.model.evaluator import score
 
@@ -32,8 +34,8 @@ def test_search_finds_a_known_optimum():
 
 
 def test_more_starts_find_a_lower_latency():
-    problem = random_problem(2)
-    few, many = (run("search", problem, starts=n)[1].latency_s.mean() for n in (1, 48))
+    problem = random_problem(4, result_ratio=3)
+    few, many = (run("search", problem, starts=n)[1].latency_s.mean() for n in (1, 128))
     assert many < 0.995 * few
 
 
@@ -64,7 +66,7 @@ def test_search_spends_the_whole_relay_gain():
 def test_the_d2d_race_is_cut_short_only_where_that_costs_nothing(keys):
     problem = random_problem(**keys)
     found = run("search", problem, starts=16)[1]
-    rounds = searching(problem, compact_start(problem), FAMILIES, starts=16, seed=0)
+    rounds = racing(Landscape(problem, compact_start(problem), FAMILIES), search_plan(16), seed=0)
     in_full = complete(problem, next(radio for radio, finished in rounds if finished.all()))
     full = score(problem.scenario, problem.channels, in_full)
     assert found.latency_s <= full.latency_s * (1 + 1e-12)

@@ -1,0 +1,65 @@
+"""Compile the kernel once, and keep it on disk for every later process."""
+
+import hashlib
+import multiprocessing
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def allocating(function: F) -> F:
+    """Compile a function that only other compiled functions call."""
+    return numba.njit(**_INNER)(function)
+
+
+def loops(function: F) -> F:
+    """As `allocating`, but it cannot make an array, and so spends no time on counting them."""
+    return numba.njit(**_INNER, _nrt=False)(function)
+
+
+def inlined(function: F) -> F:
+    """As `loops`, for a function so small that a call would cost more than its work."""
+    return numba.njit(**_INNER, _nrt=False, forceinline=True)(function)
+
+
+def entry_point(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
+    """Compile `function` for arguments like `example`, or load it. It runs without the GIL.
+
+    Numba keeps its cache beside the source, or in the user's cache folder if that is read-only,
+    and replaces each file in one step, so many processes may start at once.
+    """
+    # Numba would notice a change to the function's own file only. It names its files after the
+    # function, so a digest in the name gives each state of the whole kernel its own.
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    function.__qualname__ = f"{function.__name__}_{digest[:16]}"
+    signature = tuple(numba.typeof(argument) for argument in example)
+    compile_now = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    with event.install_listener("numba:compile", _Notice()):
+        try:
+            return numba.njit(signature, cache=True, **compile_now)(function)
+        except Exception:  # no folder is writable, or a file of the cache is damaged
+            return numba.njit(signature, **compile_now)(function)
+
+
+class _Notice(event.Listener):
+    """Tells someone at a terminal why nothing seems to happen."""
+
+    due = True
+
+    def on_start(self, _: Any) -> None:
+        at_terminal = sys.stderr is not None and sys.stderr.isatty()
+        if self.due and at_terminal and multiprocessing.parent_process() is None:
+            print("Compiling the descent for this machine, once: under a minute.", file=sys.stderr)
+        self.due = False
+
+    def on_end(self, _: Any) -> None:
+        pass

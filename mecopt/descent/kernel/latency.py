@@ -1,0 +1,102 @@
+"""From SINRs to the cost log ‖(ω_k T_k)_k‖_p, and back.
+
+At its best ratio a user's two parts end together, so their paces add:
+
+    1/T_k = 1/(a_k + e_k/s_k) + 1/(c_k + d_k)
+
+The shares s_k = v_k²/Σ v² of the server are variables of the descent. p = 1 gives the sum over
+the users, and a large p their maximum, smoothed. The logarithm makes every tolerance relative.
+
+Under a shared ratio the problem splits, and the same formula serves each half: e = 0 and c = ∞
+leave T_k = a_k, and no uplink and c = 0 leave T_k = d_k.
+"""
+
+from typing import NamedTuple
+
+from mecopt.arrays import Array
+from mecopt.descent.kernel.algebra import larger, log1p
+from mecopt.descent.kernel.compiling import allocating, inlined, loops
+from mecopt.descent.kernel.inputs import Users
+from mecopt.descent.kernel.lanes import Real, in_every_lane, log, reals
+
+_LEAST = 1e-100
+
+
+class Timing(NamedTuple):
+    """Each user's numbers, (K,)."""
+
+    uplink_sinr: Array
+    d2d_sinr: Array
+    by_uplink_sinr: Array
+    by_d2d_sinr: Array
+    by_share: Array
+    time: Array
+    power: Array
+    """(ω_k T_k)^p, relative to the largest."""
+
+
+@allocating
+def timing_of(users: int) -> Timing:
+    v = reals(7, users)
+    return Timing(v[0], v[1], v[2], v[3], v[4], v[5], v[6])
+
+
+@loops
+def log_latency(
+    users: Users, t: Timing, uplink: bool, d2d: bool, squarings: int, x: Array, by_x: Array
+) -> Real:
+    """The cost, and its gradient in the SINRs and in the shares."""
+    count, v, by_v = len(t.time), x[users.shares :], by_x[users.shares :]
+    norm = in_every_lane(_LEAST)
+    for k in range(count):
+        norm += v[k] * v[k]
+    per_norm = 1 / norm
+
+    longest = in_every_lane(0.0)
+    for k in range(count):  # first the gradients of the pace 1/T_k
+        local, by_sinr = in_every_lane(users.local_s[k] + _LEAST), in_every_lane(0.0)
+        if d2d:
+            sending, by_sinr = _sending_time(users.d2d_s[k], t.d2d_sinr[k])
+            local += sending
+        pace = 1 / local
+        t.by_d2d_sinr[k] = (0 - by_sinr) * pace * pace
+        if uplink:
+            sending, by_sinr = _sending_time(users.uplink_s[k], t.uplink_sinr[k])
+            share = v[k] * v[k] * per_norm
+            per_share = 1 / (sending * share + users.edge_s[k])
+            offloaded = share * per_share
+            pace += offloaded
+            t.by_uplink_sinr[k] = (0 - by_sinr) * offloaded * offloaded
+            t.by_share[k] = users.edge_s[k] * per_share * per_share
+        t.time[k] = 1 / pace
+        longest = larger(longest, users.weight[k] * t.time[k])
+
+    total, per_longest = in_every_lane(0.0), 1 / longest
+    for k in range(count):
+        power = users.weight[k] * t.time[k] * per_longest
+        for _ in range(squarings):
+            power = larger(power * power, _LEAST)  # denormal numbers are slow
+        t.power[k] = power
+        total += power
+
+    mean_by_share, per_total = in_every_lane(0.0), 1 / total
+    for k in range(count):
+        by_pace = (0 - t.time[k]) * t.power[k] * per_total
+        t.by_uplink_sinr[k] *= by_pace
+        t.by_d2d_sinr[k] *= by_pace
+        t.by_share[k] *= by_pace
+        mean_by_share += t.by_share[k] * v[k] * v[k] * per_norm
+    for k in range(count):
+        by_v[k] = 2 * v[k] * per_norm * (t.by_share[k] - mean_by_share)
+    if squarings == 0:
+        return log(longest * total)
+    return log(longest) + log(total) * (1 / (1 << squarings))
+
+
+@inlined
+def _sending_time(at_unit_rate: float, sinr: Real) -> tuple[Real, Real]:
+    """The time at the rate ln(1 + SINR), and its slope in the SINR."""
+    sinr = larger(sinr, _LEAST)
+    per_rate = 1 / log1p(sinr)
+    time = at_unit_rate * per_rate
+    return time, (0 - time) * per_rate / (1 + sinr)

@@ -1,0 +1,100 @@
+"""Descend from many points, `LANES` at a time.
+
+Every start tries one step for each evaluation. One whose step fails stays where it is, learns the
+curvature all the same and tries a shorter step, so that none waits for another's line search.
+"""
+
+import math
+
+from mecopt.arrays import Array
+from mecopt.descent.kernel.algebra import smaller
+from mecopt.descent.kernel.cost import evaluate, workspace_of
+from mecopt.descent.kernel.inputs import LANES, Cost, Descent
+from mecopt.descent.kernel.lanes import (
+    by_lane,
+    in_any_lane,
+    in_every_lane,
+    reals,
+    sqrt,
+    where,
+)
+from mecopt.descent.kernel.quasi_newton import curvature_of, downhill, learn
+
+_WINDOW = 10
+_FIRST_STEP = 0.3
+_LONGEST_STEP = 1.5
+
+
+def minimise(
+    cost: Cost, descent: Descent, points: Array, gradients: Array, ends: Array, stop: Array
+) -> None:
+    """Improve each row of `points` in place. No value ever rises.
+
+    A row of `ends` gets the value, and its gain over the last ten steps. `gradients` gets the
+    gradient in the free entries, unless it has no rows. Setting `stop[0]` ends the work early.
+    """
+    size, free = points.shape[1], cost.free
+    work, curvature = workspace_of(cost), curvature_of(descent.memory, len(free))
+    x, by_x, vectors = reals(size), reals(size), reals(4, len(free))
+    last = reals(2)
+    here, gradient, step, trial_gradient = vectors[0], vectors[1], vectors[2], vectors[3]
+    slopes = descent.steps > 0 or len(gradients) > 0
+
+    for first in range(0, len(points), LANES):
+        used = min(LANES, len(points) - first)
+        for start in range(LANES):  # a spare lane repeats the last point
+            row, lane = points[first + min(start, used - 1)], by_lane(x)[:, start]
+            for i in range(size):
+                lane[i] = row[i]
+        value = earlier = gain = in_every_lane(math.inf)
+        scale, length, reach = in_every_lane(0.0), in_every_lane(0.0), in_every_lane(_LONGEST_STEP)
+
+        for count in range(descent.steps + 1):
+            if stop[0]:
+                return
+            trial = evaluate(cost, descent, work, x, by_x, count == 0, slopes)
+            for i in range(len(free)):
+                trial_gradient[i] = where(by_x[free[i]] * 0 < 1, by_x[free[i]], 0.0)
+            better = trial < value
+            if count == 0:
+                steepness = in_every_lane(1e-24)
+                for i in range(len(free)):
+                    here[i], gradient[i] = x[free[i]], trial_gradient[i]
+                    steepness += gradient[i] * gradient[i]
+                scale = smaller(_FIRST_STEP / sqrt(steepness), descent.first_scale)
+            else:
+                learnt = learn(curvature, count - 1, step, gradient, trial_gradient)
+                # Downhill on a concave stretch there is nothing to learn but to stride out.
+                scale = where(learnt > 0, learnt, where(better, 3 * scale, scale))
+                reach = where(
+                    better, smaller(3 * reach, _LONGEST_STEP), 0.3 * smaller(length, reach)
+                )
+                for i in range(len(free)):
+                    here[i] = where(better, x[free[i]], here[i])
+                    gradient[i] = where(better, trial_gradient[i], gradient[i])
+            value = where(better, trial, value)
+            if count % _WINDOW == 0:
+                gain, earlier = earlier - value, value
+                if count and not in_any_lane(gain > descent.tolerance):
+                    break
+            if count == descent.steps:
+                break
+
+            downhill(curvature, count, scale, gradient, step)
+            length = in_every_lane(0.0)
+            for i in range(len(free)):
+                length += step[i] * step[i]
+            length = sqrt(length)
+            shortening, finite = smaller(reach / length, 1.0), length < math.inf
+            for i in range(len(free)):
+                step[i] = where(finite, step[i] * shortening, 0.0)
+                x[free[i]] = here[i] + step[i]
+
+        last[0], last[1] = value, gain
+        reached, slope, ending = by_lane(here), by_lane(gradient), by_lane(last)
+        for start in range(used):
+            ends[first + start, 0], ends[first + start, 1] = ending[0, start], ending[1, start]
+            for i in range(len(free) if descent.steps else 0):
+                points[first + start, free[i]] = reached[i, start]
+            for i in range(len(free) if len(gradients) else 0):
+                gradients[first + start, i] = slope[i, start]

@@ -1,0 +1,172 @@
+"""The uplink's SINRs as a smooth function of positions, beams and the relay's precoder.
+
+With S = [H_1 w_1 … H_K w_K], an MMSE receiver estimates the K symbols with the error covariance
+E₁ = (I + SᴴS)⁻¹, and its estimates have the covariance R = I - E₁. Without a relay that receiver
+is the BS, and 1/(1 + SINR_k) = (E₁)_kk.
+
+Nothing is lost if a relay precodes those estimates: F ∝ T·E₁·Sᴴ. Its limit fixes the scale of F,
+and the BS uses MMSE combiners. The errors of the two hops then add:
+
+    p = tr(TᴴT·C), where C = R, or C = R·E₁ under a gain limit
+    Q = (GT)ᴴ(GT)/p      V = (I + QR)⁻¹      E₂ = R·V      1/(1 + SINR_k) = (E₁ + E₂)_kk
+
+Only K × K matrices are inverted, and the relay follows the first hop of its own accord. The
+gradient comes from dE₂ = Vᴴ·dR·V - E₂·dQ·E₂ and dE₁ = -E₁·d(SᴴS)·E₁.
+"""
+
+from typing import NamedTuple
+
+from mecopt.arrays import Array
+from mecopt.descent.kernel.algebra import (
+    TINY,
+    gram,
+    gram_back,
+    inner,
+    invert_one_plus,
+    larger,
+    multiply,
+    multiply_hermitian,
+    sandwich,
+)
+from mecopt.descent.kernel.compiling import allocating, inlined, loops
+from mecopt.descent.kernel.hops import Signals
+from mecopt.descent.kernel.inputs import Hop
+from mecopt.descent.kernel.lanes import Real, complexes, conj, in_every_lane, joined, reals, where
+
+# Where an error is this near to 1, 1 - error would lose the SINR's digits to rounding.
+_FAINT = 0.999
+
+
+class Estimation(NamedTuple):
+    """The K × K matrices of the derivation, and room for those on the way back."""
+
+    SS: Array
+    E1: Array
+    R: Array
+    TT: Array
+    C: Array
+    Q: Array
+    QR: Array
+    V: Array
+    E2: Array
+    by_Q: Array
+    by_E1: Array
+    spare: Array
+    p: Array
+    error: Array
+    by_error: Array
+
+
+@allocating
+def estimation_of(users: int) -> Estimation:
+    m = complexes(12, users, users)
+    vectors = reals(3, users)
+    return Estimation(
+        m[0], m[1], m[2], m[3], m[4], m[5], m[6], m[7], m[8], m[9], m[10], m[11],
+        vectors[0], vectors[1], vectors[2],
+    )  # fmt: skip
+
+
+@loops
+def first_hop(S: Array, e: Estimation, sinr: Array) -> None:
+    """E₁ and R, and the SINRs at the first receiver. Row k of `S` is H_k w_k."""
+    gram(S, e.SS)
+    invert_one_plus(e.SS, e.E1)
+    for k in range(len(S)):
+        for j in range(len(S)):
+            e.R[k, j] = 0 - e.E1[k, j]
+        e.error[k] = larger(e.E1[k, k].real, TINY)
+        caught = where(e.error[k] > _FAINT, _diagonal(e.E1, e.SS, k), 1 - e.error[k])
+        e.R[k, k] = joined(caught, 0)
+        sinr[k] = caught / e.error[k]
+
+
+@loops
+def second_hop(T: Array, GT: Array, limits_output: bool, e: Estimation, sinr: Array) -> None:
+    """The SINRs at the BS, after `first_hop`. `T` and `GT` hold a column in each row."""
+    users = len(T)
+    gram(T, e.TT)
+    if not limits_output:
+        multiply_hermitian(e.R, e.E1, e.C)
+    p = in_every_lane(TINY)
+    for k in range(users):
+        p += _diagonal(e.TT, e.R if limits_output else e.C, k)
+    e.p[0] = p
+    gram(GT, e.Q)
+    for k in range(users):
+        for j in range(users):
+            e.Q[k, j] *= 1 / p
+    multiply(e.Q, e.R, e.QR)
+    invert_one_plus(e.QR, e.V)
+    multiply_hermitian(e.R, e.V, e.E2)
+    for k in range(users):
+        e.error[k] = larger(e.E1[k, k].real + e.E2[k, k].real, TINY)
+        caught = where(e.error[k] > _FAINT, _diagonal(e.E2, e.QR, k), 1 - e.error[k])
+        sinr[k] = caught / e.error[k]
+
+
+@loops
+def errors_back(e: Estimation, by_sinr: Array) -> None:
+    """Begin the way back: SINR = 1/error - 1, and E₁ adds to the error directly."""
+    for k in range(len(by_sinr)):
+        e.by_error[k] = (0 - by_sinr[k]) / (e.error[k] * e.error[k])
+        for j in range(len(by_sinr)):
+            e.by_E1[k, j] = in_every_lane(0j)
+        e.by_E1[k, k] = joined(e.by_error[k], 0)
+
+
+@loops
+def second_hop_back(s: Signals, limits_output: bool, e: Estimation) -> None:
+    """The gradients in GT and, through p, in T; and the second hop's share of that in E₁."""
+    users, p = len(e.Q), e.p[0]
+    sandwich(e.E2, e.by_error, e.by_Q)  # with the opposite sign
+    gram_back(s.arrived, e.by_Q, -1 / p, s.by_arrived)
+    by_p = in_every_lane(0.0)
+    for k in range(users):
+        by_p += _diagonal(e.by_Q, e.Q, k)
+    by_p = by_p / p
+    gram_back(s.sent, e.R if limits_output else e.C, by_p, s.by_sent)
+
+    sandwich(e.V, e.by_error, e.spare)
+    for k in range(users):
+        for j in range(users):
+            e.by_E1[k, j] -= e.spare[k, j] + e.TT[k, j] * by_p
+    if not limits_output:  # C = E₁ - E₁² in place of I - E₁
+        multiply(e.R, e.TT, e.spare)
+        for k in range(users):
+            for j in range(users):
+                e.by_E1[k, j] += (e.spare[k, j] + conj(e.spare[j, k])) * by_p
+
+
+@loops
+def first_hop_back(s: Signals, e: Estimation) -> None:
+    """From the gradient in E₁ to that in S."""
+    multiply(e.E1, e.by_E1, e.spare)
+    multiply_hermitian(e.spare, e.E1, e.by_E1)
+    gram_back(s.arrived, e.by_E1, in_every_lane(-1.0), s.by_arrived)
+
+
+@loops
+def read_precoder(hop: Hop, s: Signals, x: Array) -> None:
+    """Send the columns of T, whose scale does not matter."""
+    for k in range(hop.rows):
+        column = x[hop.weights + 2 * k * hop.sending :]
+        for n in range(hop.sending):
+            s.sent[k, n] = joined(column[2 * n], column[2 * n + 1])
+
+
+@loops
+def precoder_back(hop: Hop, s: Signals, by_x: Array) -> None:
+    for k in range(hop.rows):
+        column = by_x[hop.weights + 2 * k * hop.sending :]
+        for n in range(hop.sending):
+            column[2 * n], column[2 * n + 1] = s.by_sent[k, n].real, s.by_sent[k, n].imag
+
+
+@inlined
+def _diagonal(hermitian: Array, other: Array, k: int) -> Real:
+    """Re (hermitian·other)_kk."""
+    total = in_every_lane(0.0)
+    for j in range(len(other)):
+        total += inner(hermitian[j, k], other[j, k])
+    return total

@@ -1,0 +1,177 @@
+"""From a problem to the tasks of its draws."""
+
+from collections.abc import Collection, Iterator
+from typing import Literal
+
+import numpy as np
+
+from mecopt.arrays import Array
+from mecopt.descent.kernel.inputs import Cost, Hop, Users, Walls
+from mecopt.descent.local_descent import NO_HOP
+from mecopt.descent.space import WEIGHTS, Space, mean_departures, points_of, radio_at
+from mecopt.descent.task import Task
+from mecopt.designs.problem import Problem, Radio
+from mecopt.model.channels import Paths
+from mecopt.model.design import D2D_FAMILIES, UPLINK_FAMILIES
+from mecopt.model.latency import user_times
+
+Scope = Literal["uplink", "d2d", "whole"]
+"""What a task varies: one half of the problem, or both."""
+
+_FAMILIES = {
+    "uplink": UPLINK_FAMILIES,
+    "d2d": D2D_FAMILIES,
+    "whole": UPLINK_FAMILIES + D2D_FAMILIES,
+}
+
+
+class Landscape:
+    """A problem as the descent sees it, when the `moving` families may leave `start`.
+
+    Without `offloads`, every ratio is zero and only the D2D links count.
+    """
+
+    def __init__(
+        self, problem: Problem, start: Radio, moving: Collection[str], offloads: bool = True
+    ) -> None:
+        scenario = problem.scenario
+        self.problem, self.start, self.offloads = problem, start, offloads
+        self.space = Space.of(scenario)
+        self.homes = points_of(problem, self.space, start)
+        self._parked = self.space.placed(problem.parked)
+        self._centres = mean_departures(problem)
+        self._half = np.zeros(self.space.size)
+        for family in scenario.families:
+            self.space.part(self._half, family)[...] = scenario.half_region(family)
+        reach = scenario.max_move_wavelengths
+        self._reach = np.inf if reach is None else float(reach)
+        self._moving = [
+            family
+            for family in scenario.moving
+            if family in moving and self._reach > 0 and scenario.half_region(family).any()
+        ]
+        self.halves: list[Scope] = ["uplink"] if offloads else []
+        if scenario.d2d_users.any():
+            self.halves.append("d2d")
+        self.coupled = scenario.offloading == "per-user" and len(self.halves) == 2
+        """Whether the halves meet in one cost. Otherwise each has its own time as its cost."""
+
+    def radio(self, points: Array) -> Radio:
+        """The radio of one point for each draw."""
+        return radio_at(self.problem, self.space, points)
+
+    def tasks(self, draw: int) -> dict[Scope, Task]:
+        """One for each half in use, and one for the whole if they are coupled."""
+        scopes: list[Scope] = [*self.halves, "whole"] if self.coupled else self.halves
+        return {scope: self.task(draw, scope) for scope in scopes}
+
+    def task(self, draw: int, scope: Scope) -> Task:
+        """Minimise the logarithm of a half's time or, with a ratio for each user, the latency."""
+        scenario, space = self.problem.scenario, self.space
+        families = [family for family in scenario.families if family in _FAMILIES[scope]]
+        moving = [family for family in families if family in self._moving]
+        weights = [WEIGHTS[family] for family in families if family in WEIGHTS]
+        uplink, d2d = self.coupled or scope != "d2d", self.coupled or scope != "uplink"
+        shares = ["shares"] if scenario.offloading == "per-user" and scope != "d2d" else []
+        arrays = [array for family in moving for array in self._arrays(family)]
+        cost = Cost(
+            access=self._hop(draw, "ue_uplink", moving) if uplink else NO_HOP,
+            backhaul=self._hop(draw, "relay_tx", moving) if uplink and scenario.relay else NO_HOP,
+            d2d=self._hop(draw, "d2d_tx", moving) if d2d else NO_HOP,
+            users=self._users(uplink),
+            walls=self._walls(draw, arrays),
+            limits_output=self.problem.limits_output,
+            seeks_power=False,
+            varies_uplink=scope != "d2d",
+            varies_d2d=scope != "uplink",
+            free=self._free(arrays, weights + shares),
+        )
+        return Task(scenario, space, cost, self.homes[draw], tuple(moving), tuple(weights))
+
+    def power_tasks(self, draw: int) -> Iterator[tuple[str, Task]]:
+        """Maximise Π_k ‖H_k‖_F², ‖G‖_F² and each wanted ‖H̃_kk‖_F², which share no antenna.
+
+        Each task comes with its sending family.
+        """
+        scenario = self.problem.scenario
+        groups: list[tuple[str, slice]]
+        groups = [(f, slice(None)) for f in ("ue_uplink", "relay_tx") if f in scenario.families]
+        wanted = np.flatnonzero(scenario.d2d_users) * (scenario.pairs + 1)
+        groups += [("d2d_tx", slice(link, link + 1)) for link in wanted]
+        for sender, links in groups:
+            hop = self._hop(draw, sender, self._moving)
+            gain, departure, arrival, ends = (array[links] for array in hop[:4])
+            ends = ends * [1, 1, 0, 1]  # every link sends the identity
+            hop = Hop(gain, departure, arrival, ends, *hop[4:])
+            hop = hop._replace(streams=hop.sending, rows=hop.sending)
+            moving, arrays = [], []
+            for family, offsets in zip((sender, self._receiver(sender)), ends.T, strict=False):
+                if family in self._moving:
+                    moving.append(family)
+                    arrays += [array for array in self._arrays(family) if array[0] in offsets]
+            if moving:
+                cost = Cost(
+                    hop, NO_HOP, NO_HOP, self._users(True), self._walls(draw, arrays),
+                    limits_output=False, seeks_power=True, varies_uplink=True, varies_d2d=False,
+                    free=self._free(arrays, []),
+                )  # fmt: skip
+                yield sender, Task(scenario, self.space, cost, self.homes[draw], tuple(moving), ())
+
+    def _receiver(self, sender: str) -> str:
+        receivers = {"relay_tx": "bs", "d2d_tx": "d2d_rx"}
+        return receivers.get(sender, self.problem.scenario.uplink_receiver)
+
+    def _hop(self, draw: int, sender: str, moving: Collection[str]) -> Hop:
+        scaled, users, space = self.problem.scaled, self.problem.scenario.pairs, self.space
+        paths = {"ue_uplink": scaled.uplink, "relay_tx": scaled.backhaul}.get(sender, scaled.d2d)
+        assert isinstance(paths, Paths)
+        receiver, count = self._receiver(sender), paths.gain.shape[-1]
+        gain = np.array(paths.gain[draw].reshape(-1, count), complex, order="C")
+        departure = paths.departure[draw] - self._centres[sender][draw][:, None]
+        departure, arrival = (
+            np.array(directions.reshape(-1, count, 2), float, order="C")
+            for directions in (departure, paths.arrival[draw])
+        )
+        sending, receiving = space.shapes[sender][-2], space.shapes[receiver][-2]
+        to_user, from_user = np.divmod(np.arange(len(gain)), users)
+        ends = np.empty((len(gain), 4), np.intp)
+        ends[:, 0] = space.offsets[sender] + 2 * sending * from_user
+        ends[:, 1] = space.offsets[receiver] + 2 * receiving * to_user
+        ends[:, 2] = from_user
+        ends[:, 3] = ((gain != 0) * np.arange(1, count + 1)).max(axis=1)
+        streams = users if sender == "relay_tx" else 1
+        return Hop(
+            gain, departure, arrival, ends, sending, receiving, streams, users,
+            space.offsets[WEIGHTS[sender]], sender in moving, receiver in moving,
+        )  # fmt: skip
+
+    def _users(self, uplink: bool) -> Users:
+        scenario = self.problem.scenario
+        one_nat = np.full(scenario.pairs, 1 / np.log(2))
+        times, shares = user_times(scenario, one_nat, one_nat), self.space.offsets["shares"]
+        if scenario.offloading == "per-user":
+            terms = times.local_s, times.edge_s, scenario.per_user("user_weights")
+        else:
+            terms = one_nat * (np.inf if uplink else 0), one_nat * 0, np.ones(scenario.pairs)
+        return Users(times.uplink_s, times.d2d_s, *terms, shares)
+
+    def _arrays(self, family: str) -> list[tuple[int, int]]:
+        """The offset and the number of antennas of each array of `family` that is in use."""
+        offsets = self.space.entries(family)[..., 0, 0].reshape(-1)
+        if family in D2D_FAMILIES:
+            offsets = offsets[self.problem.scenario.d2d_users]
+        return [(offset, self.space.shapes[family][-2]) for offset in offsets.tolist()]
+
+    def _walls(self, draw: int, arrays: list[tuple[int, int]]) -> Walls:
+        table = np.array(arrays, np.intp).reshape(-1, 2)
+        spacing = float(self.problem.scenario.min_spacing_wavelengths)
+        return Walls(table, self._half, self._parked[draw], self._reach, spacing)
+
+    def _free(self, arrays: list[tuple[int, int]], names: list[str]) -> Array:
+        free = np.zeros(self.space.size, bool)
+        for offset, count in arrays:
+            free[offset : offset + 2 * count] = True
+        free &= self._half > 0  # a line has only one coordinate
+        for name in names:
+            self.space.part(free, name)[...] = True
+        return np.flatnonzero(free).astype(np.intp)

@@ -1,0 +1,124 @@
+"""A radio as a point: one real vector of positions, free weights and shares of the server."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mecopt.arrays import TINY, Array, abs2, hermitian, norm2
+from mecopt.designs.problem import Problem, Radio
+from mecopt.model.channels import Paths
+from mecopt.model.design import Positions, family_shape
+from mecopt.model.scenario import Scenario
+
+WEIGHTS = {"ue_uplink": "uplink_beams", "relay_tx": "precoder", "d2d_tx": "d2d_beams"}
+"""What each transmitting family sends: K complex vectors, with an entry for each antenna."""
+
+
+@dataclass(frozen=True)
+class Space:
+    """Where each variable lies in a point. A complex number is two entries."""
+
+    shapes: dict[str, tuple[int, ...]]
+    offsets: dict[str, int]
+    size: int
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Space":
+        shapes = {family: family_shape(scenario, family) for family in scenario.families}
+        for family in scenario.families:
+            if family in WEIGHTS:
+                shapes[WEIGHTS[family]] = (scenario.pairs, shapes[family][-2], 2)
+        shapes["shares"] = (scenario.pairs,)
+        *offsets, size = np.cumsum([0, *map(math.prod, shapes.values())]).tolist()
+        return cls(shapes, dict(zip(shapes, offsets, strict=True)), size)
+
+    def entries(self, name: str) -> Array:
+        """The offsets of a variable, in its shape."""
+        shape = self.shapes[name]
+        return self.offsets[name] + np.arange(math.prod(shape)).reshape(shape)
+
+    def part(self, points: Array, name: str) -> Array:
+        """A view of one variable of `points` (..., size)."""
+        shape, first = self.shapes[name], self.offsets[name]
+        return points[..., first : first + math.prod(shape)].reshape(*points.shape[:-1], *shape)
+
+    def placed(self, positions: Positions) -> Array:
+        """Points with these positions, no weights and equal shares."""
+        points = np.zeros((*positions.bs.shape[:-2], self.size))
+        for family, array in positions.items():
+            self.part(points, family)[...] = array
+        self.part(points, "shares")[...] = 1
+        return points
+
+    def positions(self, scenario: Scenario, points: Array) -> Positions:
+        return Positions.of({f: self.part(points, f).copy() for f in scenario.families})
+
+
+def radio_at(problem: Problem, space: Space, points: Array) -> Radio:
+    """The radio of each draw's point."""
+    positions = space.positions(problem.scenario, points)
+    weights = {
+        name: (space.part(points, name) @ [1, 1j]) * turn
+        for name, turn in _phases(problem, positions).items()
+    }
+    uplink, d2d = (
+        2 * free / (1 + norm2(free))[..., None]
+        for free in (weights["uplink_beams"], weights["d2d_beams"])
+    )
+    relay = None
+    if problem.scenario.relay:  # T·E₁·Sᴴ, from the SVD of S, which stays accurate at any SNR
+        left, values, right = _first_hop(problem, positions, uplink)
+        estimator = hermitian((left * (values / (1 + values**2))[..., None, :]) @ right)
+        relay = weights["precoder"].mT @ estimator
+    return Radio(positions, uplink, d2d, relay)
+
+
+def points_of(problem: Problem, space: Space, radio: Radio) -> Array:
+    """Each draw's point for `radio`. What the relay forwards of noise alone is dropped."""
+    weights = {
+        name: beams / (1 + np.sqrt(np.maximum(1 - norm2(beams), 0)))[..., None]
+        for name, beams in (("uplink_beams", radio.uplink_beams), ("d2d_beams", radio.d2d_beams))
+    }
+    if radio.relay is not None:
+        left, values, right = _first_hop(problem, radio.positions, radio.uplink_beams)
+        values = np.maximum(values, 1e-6 * values[..., :1] + 1e-100)
+        precoder = radio.relay @ (left * (values + 1 / values)[..., None, :]) @ right
+        largest = np.abs(precoder).max(axis=(-2, -1), keepdims=True)
+        weights["precoder"] = precoder.mT * (0.6 / (largest + TINY))
+    points = space.placed(radio.positions)
+    for name, turn in _phases(problem, radio.positions).items():
+        free = weights[name] * turn.conj()
+        space.part(points, name)[...] = np.stack([free.real, free.imag], axis=-1)
+    return points
+
+
+def mean_departures(problem: Problem) -> dict[str, Array]:
+    """Each sender's direction of departure (draws, K or 1, 2) on its wanted link, by power.
+
+    The cost measures departures from it. A transmit antenna can then move without its weight
+    having to turn in step, which removes a narrow valley.
+    """
+
+    def mean(paths: Paths, *link: slice | Array | None) -> Array:
+        power = abs2(paths.gain[:, *link])
+        return np.vecmat(power, paths.departure[:, *link]) / (power.sum(-1, keepdims=True) + TINY)
+
+    scaled, users = problem.scaled, np.arange(problem.scenario.pairs)
+    means = {"ue_uplink": mean(scaled.uplink), "d2d_tx": mean(scaled.d2d, users, users)}
+    return means if scaled.backhaul is None else means | {"relay_tx": mean(scaled.backhaul, None)}
+
+
+def _phases(problem: Problem, positions: Positions) -> dict[str, Array]:
+    """The factors from a point's weights to the true ones, which undo `mean_departures`."""
+    phases = {}
+    for family, mean in mean_departures(problem).items():
+        arrays = positions[family].reshape(*mean.shape[:2], -1, 2)
+        phases[WEIGHTS[family]] = np.exp(-2j * np.pi * np.matvec(arrays, mean))
+    return phases
+
+
+def _first_hop(problem: Problem, positions: Positions, beams: Array) -> tuple[Array, Array, Array]:
+    """The SVD of S = [H_1 w_1 … H_K w_K]."""
+    channels = problem.scaled.uplink.matrix(positions.ue_uplink, positions["relay_rx"][:, None])
+    return np.linalg.svd(np.matvec(channels, beams).mT, full_matrices=False)

@@ -1,0 +1,155 @@
+"""A cost to minimise for one draw, and what can be done with its points."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mecopt.arrays import Array, norm2
+from mecopt.descent.kernel.inputs import Cost, Descent
+from mecopt.descent.local_descent import NO_HOP, Reached, descend
+from mecopt.descent.space import Space
+from mecopt.designs.repair import repair
+from mecopt.model.scenario import Scenario
+
+# Full power is a stationary point of the beams' map, which a beam could hardly leave.
+_STARTING_NORM = 0.8
+# This p-norm is the maximum within 1e-11.
+_EXACT = Descent(0, stiffness=0.0, squarings=40, memory=1)
+# A row of antennas that spans the region exactly has no slack, and is only approached.
+_OVERLAP = 1e-9
+
+
+@dataclass(frozen=True)
+class Task:
+    """A draw's cost. Points are the rows of an array (count, size)."""
+
+    scenario: Scenario
+    space: Space
+    cost: Cost
+    home: Array
+    """A feasible point. What is not free stays as it is here."""
+    families: tuple[str, ...]
+    """Those in which some array moves."""
+    weights: tuple[str, ...]
+    """The complex variables that are free."""
+
+    @cached_property
+    def antennas(self) -> Array:
+        """The offsets (antennas, 2) of the coordinates of every antenna that moves."""
+        ranges = [offset + np.arange(2 * count) for offset, count in self.cost.walls.arrays]
+        return np.concatenate([np.zeros(0, np.intp), *ranges]).reshape(-1, 2)
+
+    @cached_property
+    def box(self) -> tuple[Array, Array]:
+        """The least and the greatest value (antennas, 2) that each coordinate can take."""
+        walls = self.cost.walls
+        half, parked = walls.half[self.antennas], walls.parked[self.antennas]
+        return np.maximum(-half, parked - walls.reach), np.minimum(half, parked + walls.reach)
+
+    @cached_property
+    def held(self) -> "Task":
+        """The same task with every antenna standing still."""
+        access, backhaul, d2d = (
+            hop._replace(sender_moves=False, receiver_moves=False) for hop in self.cost[:3]
+        )
+        walls = self.cost.walls._replace(arrays=self.cost.walls.arrays[:0])
+        free = self.cost.free[~self._is_position]
+        cost = self.cost._replace(access=access, backhaul=backhaul, d2d=d2d, walls=walls, free=free)
+        return replace(self, cost=cost, families=())
+
+    def with_walls_of(self, other: "Task") -> "Task":
+        """The task with the penalty of `other`, even on antennas that stand still."""
+        return replace(self, cost=self.cost._replace(walls=other.cost.walls))
+
+    def dimmed(self, snr: float) -> "Task":
+        """The task with more noise, so that a typical wanted link has at most this SNR."""
+        cost, hops = self.cost, {}
+        for name, wanted, limit in (
+            ("access", slice(None), snr),
+            ("backhaul", slice(None), 2 * snr),
+            ("d2d", slice(None, None, self.scenario.pairs + 1), snr),
+        ):
+            hop = getattr(cost, name)
+            powers = sorted(power for power in norm2(hop.gain[wanted]).tolist() if power > 0)
+            typical = max(powers[len(powers) // 2], limit) if powers else limit
+            hops[name] = hop._replace(gain=hop.gain * np.sqrt(limit / typical))
+        return replace(self, cost=cost._replace(**hops))
+
+    def random_points(self, count: int, generator: np.random.Generator) -> Array:
+        points = np.tile(self.home, (count, 1))
+        points[:, self.antennas] = self.random_places(count, generator)
+        for name in self.weights:
+            free = self.space.part(points, name)
+            normal = generator.standard_normal(free.shape)
+            norms = np.sqrt((normal**2).sum(axis=(-2, -1), keepdims=True))
+            free[...] = normal * (_STARTING_NORM / norms)
+        return points
+
+    def random_places(self, count: int, generator: np.random.Generator) -> Array:
+        """(count, antennas, 2), without regard to the spacing."""
+        low, high = self.box
+        return low + (high - low) * generator.random((count, *low.shape))
+
+    def descend(self, points: Array, descent: Descent) -> Reached:
+        if self.scenario.aggregate == "sum":
+            descent = descent._replace(squarings=0)
+        return descend(self.cost, points, descent)
+
+    def values(self, points: Array) -> Array:
+        """The cost without walls or smoothing."""
+        return self.descend(points, _EXACT).values
+
+    def cleared(self, points: Array) -> Array:
+        """Feasible points near `points`. An array that stays jammed goes back `home`.
+
+        Descent packs antennas into chains from wall to wall, which `repair` cannot push apart
+        pair by pair. Minimising the walls' penalty alone lets such a chain buckle.
+        """
+        if not self.families:
+            return points
+        bare, allowed = self._walls_alone
+        clearing = Descent(150, stiffness=2.0, tolerance=allowed / 100, memory=12, first_scale=0.25)
+        reached = descend(bare, points, clearing)
+        points, jammed = reached.points, reached.values > allowed
+        points[:, self.antennas] = points[:, self.antennas].clip(*self.box)
+        if jammed.any():
+            for family in self.families:
+                arrays, home, parked = (
+                    self.space.part(whole, family)
+                    for whole in (points, self.home, bare.walls.parked)
+                )
+                arrays[jammed] = repair(self.scenario, arrays[jammed], home, family, parked)
+        return points
+
+    def upon(self, base: Array, points: Array) -> Array:
+        """`points`, with the entries that are not free taken from the point `base`."""
+        return np.where(self._is_free, points, base)
+
+    def improve(self, best: Array, feasible: Array) -> None:
+        """Give `best` the free entries of the best of `feasible`, if that lowers its cost."""
+        entrants = np.vstack([best, self.upon(best, feasible)])
+        best[...] = entrants[self.values(entrants).argmin()]
+
+    @cached_property
+    def _is_free(self) -> Array:
+        marks = np.zeros(self.space.size, bool)
+        marks[self.cost.free] = True
+        return marks
+
+    @cached_property
+    def _is_position(self) -> Array:
+        """For each free entry."""
+        marks = np.zeros(self.space.size, bool)
+        marks[self.antennas] = True
+        return marks[self.cost.free]
+
+    @cached_property
+    def _walls_alone(self) -> tuple[Cost, float]:
+        """The walls as a cost, and the sum of squared overlaps that counts as none."""
+        walls, free = self.cost.walls, self.cost.free[self._is_position]
+        lengths = [1, walls.spacing, walls.reach, *walls.half[free].tolist()]
+        bare = self.cost._replace(
+            access=NO_HOP, backhaul=NO_HOP, d2d=NO_HOP, seeks_power=False, free=free
+        )
+        return bare, (_OVERLAP * min(length for length in lengths if length > 0)) ** 2
