@@ -70,7 +70,7 @@ def solve(
     options = replace(options, progress=progress, blocks=own_blocks(blocks, method, backend))
     with naming_scenario(None if isinstance(scenario, Scenario) else scenario):
         settings, draw = _load(as_scenario(scenario), options.seed, channels)
-        _check_job(settings, draw, method, options, warm=start is not None)
+        check_job(settings, draw, method, options, warm=start is not None)
     warm = None if start is None else _load_start(settings, start)
 
     def finished(result: Result) -> Result:
@@ -183,9 +183,10 @@ def _load(
     return scenario, draw
 
 
-def _check_job(
-    scenario: Scenario, channels: Channels, method: str, options: Options, warm: bool
+def check_job(
+    scenario: Scenario, channels: Channels, method: str, options: Options, warm: bool = False
 ) -> None:
+    """Raise `InputError` unless the method has a meaning here, and fits the regions and memory."""
     check_method(method, scenario, warm)
     with _blaming_scenario():
         check_region(scenario, find_method(method).in_region)

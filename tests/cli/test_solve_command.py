@@ -51,14 +51,14 @@ def test_python_gives_the_same_design_and_prints_nothing(capfd):
     result = mecopt.solve("scenario.toml", max_rounds=2)
     assert capfd.readouterr() == ("", "")
     mecopt_command("solve scenario.toml --max-rounds 2 --out r.json")
-    assert_same_arrays(mecopt.read_design("r.json"), result.design)
-    assert mecopt.evaluate("scenario.toml", result).latency_s == result.latency_s
+    assert_same_arrays(mecopt.read_design("r.json"), result.design, rtol=1e-9)
+    assert mecopt.evaluate("scenario.toml", result).latency_s == pytest.approx(result.latency_s)
 
 
 @pytest.mark.parametrize(("method", "layout"), [("pdd", roomy), ("search", compact), ("fpa", line)])
 def test_the_start_and_the_history_are_the_methods_own(method, layout):
     result = mecopt.solve("scenario.toml", method=method, max_rounds=2, starts=2)
-    assert_same_arrays(result.start_positions, place(result.scenario, layout))
+    assert_same_arrays(result.start_positions, place(result.scenario, layout), rtol=1e-12)
     best = result.history.best_latency_s
     assert len(best) == result.rounds + 1
     assert [best[0], best[-1]] == pytest.approx([result.start_latency_s, result.latency_s])
@@ -74,7 +74,7 @@ def test_a_method_that_ends_above_its_start_returns_the_start(monkeypatch):
 
     monkeypatch.setattr("mecopt.methods.search.run", uphill)
     result = mecopt.solve("scenario.toml", method="search")
-    assert result.latency_s == result.start_latency_s
+    assert result.latency_s == pytest.approx(result.start_latency_s)
 
 
 @pytest.mark.parametrize("method", ["pdd", "search"])

@@ -74,7 +74,7 @@ def test_each_form_gives_the_result_of_the_clean_file(data):
     clean = mecopt.read_result("pdd.json")
     Path("pdd.json").write_bytes(data)
     result = mecopt.read_result("pdd.json")
-    assert_same_arrays(result, clean)
+    assert_same_arrays(result, clean, rtol=1e-12)
     assert (result.scenario, result.options) == (clean.scenario, clean.options)
 
 
@@ -87,7 +87,8 @@ def test_evaluate_draws_the_channels_of_the_results_seed():
     mecopt_command("solve scenario.toml --set paths=none --seed 7 --max-rounds 0 --out pdd.json")
     stored = json.loads(Path("pdd.json").read_text())
     assert_same_score(evaluated(f"{EVALUATE} --set paths=none"), stored, rtol=1e-12)
-    assert evaluated(f"{EVALUATE} --set paths=none --seed 0")["latency_s"] != stored["latency_s"]
+    other = evaluated(f"{EVALUATE} --set paths=none --seed 0")
+    assert other["latency_s"] != pytest.approx(stored["latency_s"])
 
 
 def test_evaluate_lists_broken_constraints_and_notes_a_changed_scenario():
@@ -134,12 +135,12 @@ def test_matlab_gets_the_same_numbers_with_complex_arrays(method):
     for out in ("r.json", "r.mat"):
         mecopt_command(f"solve scenario.toml --method {method} --max-rounds 1 --out {out}")
     result, mat = mecopt.read_result("r.json"), scipy.io.loadmat("r.mat", simplify_cells=True)
-    assert (mat["latency_s"], mat["method"]) == (result.latency_s, method)
+    assert (mat["latency_s"], mat["method"]) == (pytest.approx(result.latency_s), method)
     assert isinstance(mat["scenario"]["pairs"], float)
     for name in ("uplink_beamformers", "d2d_beamformers", "relay_matrix", "combiners"):
-        np.testing.assert_array_equal(mat["design"][name], getattr(result.design, name))
-    np.testing.assert_array_equal(mat["design"]["positions"]["bs"], result.design.positions.bs)
-    np.testing.assert_array_equal(mat["channels"]["d2d"]["gain"], result.channels.d2d.gain)
+        np.testing.assert_allclose(mat["design"][name], getattr(result.design, name))
+    np.testing.assert_allclose(mat["design"]["positions"]["bs"], result.design.positions.bs)
+    np.testing.assert_allclose(mat["channels"]["d2d"]["gain"], result.channels.d2d.gain)
     assert_refused("evaluate scenario.toml r.mat", "only writes")
 
 

@@ -10,6 +10,7 @@ from as_a_user import FORMAT_1, assert_refused, contents, edit, mecopt_command
 import mecopt
 from mecopt.cli.example import NAMES
 from mecopt.io import load_channels
+from mecopt.model.design import FAMILIES
 
 pytestmark = pytest.mark.usefixtures("project")
 
@@ -158,12 +159,15 @@ def test_the_random_example_shows_every_key_at_its_default():
 
 
 def test_the_docs_give_every_key_with_its_default_and_range():
-    page = (ROOT / "docs/scenario.md").read_text("utf-8")
+    page = "".join(
+        (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("scenario", "reality")
+    )
     rows = re.findall(r"^\| `(\w+)` \| `?([^|` ]+)`?(?: †)? \| ([^|]+) \|", page, re.M)
     schema = mecopt.Scenario.model_json_schema()["properties"]
     assert sorted(key for key, _, _ in rows) == sorted(schema)
     for key, default, span in rows:
-        value = None if default == "unset" else tomllib.loads(f"x = {default}")["x"]
+        words = {"unset": None, "all": FAMILIES}
+        value = words[default] if default in words else tomllib.loads(f"x = {default}")["x"]
         assert value == getattr(mecopt.Scenario(), key), key
         if " to " in span:
             low, high = (float(end.replace(",", "")) for end in span.split(" to "))
@@ -173,4 +177,4 @@ def test_the_docs_give_every_key_with_its_default_and_range():
                 with pytest.raises(mecopt.InputError):
                     mecopt.Scenario(**{key: outside})
         else:
-            assert key in ("aggregate", "paths")
+            assert key in ("aggregate", "paths", "relay", "movable", "offloading")
