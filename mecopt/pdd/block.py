@@ -1,12 +1,14 @@
 """What a block is: one subproblem in two forms, and the steps that apply it to the state."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any, Generic, TypeVar
 
 import cvxpy as cp
 
 from mecopt.arrays import Array
+from mecopt.model.design import Design
+from mecopt.model.scenario import Scenario
 from mecopt.pdd.state import State
 
 Data = TypeVar("Data")
@@ -24,12 +26,17 @@ Step = Callable[[State, Solve], None]
 """Gathers a block's data from the state, calls `solve`, and stores the answer."""
 
 
+def each_field(data: Any) -> dict[str, Any]:
+    """The fields of `data` by name."""
+    return {field.name: getattr(data, field.name) for field in fields(data)}
+
+
 @dataclass(frozen=True)
 class Block(Generic[Data]):
     """One subproblem of the PDD.
 
     Its data is a dataclass of arrays. Their first axis runs over channel draws and the next over
-    the block's independent copies, such as users.
+    the block's independent copies, such as users. What the copies share has length one there.
     """
 
     name: str
@@ -37,9 +44,34 @@ class Block(Generic[Data]):
     """The paper's name for the block, and its equations."""
     steps: dict[str, Step]
     """By the variables that each step updates, in order."""
-    parameters: Callable[[Data], dict[str, Array]]
-    """One draw's values for the Parameters of `problem`, scaled to suit a solver."""
-    problem: Callable[..., Model]
-    """Builds the CVXPY problem from Parameters, which it takes by name."""
+    parameters: Callable[[Data], dict[str, Array]] | None = None
+    """Only for a stacked `problem`, which states all the copies of a draw at once: one draw's
+    values for its Parameters. A built-in block has one, for a `problem` put in with
+    `dataclasses.replace`."""
+    problem: Callable[..., Model] | None = None
+    """Builds the CVXPY problem of one copy, and returns it with a tuple of the answer's variables.
+    It takes the fields that it needs by name, as Parameters with no axes of draws and copies."""
     closed_form: Callable[[Data], Answer] | None = None
-    """The hand-derived answer. A block without one runs on CVXPY under either backend."""
+    """The hand-derived answer, for all draws and copies at once. A block without one runs on CVXPY
+    under either backend."""
+    check: Callable[[Scenario, Design], bool] | None = None
+    """Whether the design of one draw meets a constraint that this block adds to the model. The PDD
+    prefers designs that pass, and a result that does not is not feasible."""
+    copies: Callable[[Data], dict[str, Any]] | None = each_field
+    """From one draw's data, the arguments of `problem` with the copies on their first axis. None
+    says that the data has no axis of copies."""
+
+    def variant(self, problem: Callable[..., Model], **changes: Any) -> "Block[Data]":
+        """This block with another problem for one copy, no closed form, and any other changes."""
+        cleared: dict[str, Any] = {"parameters": None, "closed_form": None}
+        return replace(self, problem=problem, **cleared | changes)
+
+    @property
+    def is_stacked(self) -> bool:
+        """True if `problem` states all the copies of a draw at once."""
+        return self.parameters not in (None, getattr(self.problem, "own_parameters", None))
+
+    @property
+    def has_copies(self) -> bool:
+        """True if `problem` is solved once for each of several copies."""
+        return self.copies is not None and not self.is_stacked

@@ -1,4 +1,4 @@
-"""Choose blocks: a built-in one by its name, or a sweep that holds a reader's own."""
+"""Choose blocks: a built-in one by its name, or a pass that holds a reader's own."""
 
 import difflib
 from collections.abc import Iterable, Mapping
@@ -10,7 +10,7 @@ from mecopt.pdd.block import Answer, Block
 from mecopt.pdd.blocks import BLOCKS
 
 BlockChoice = Mapping[str, Block[Any] | Iterable[Block[Any]]] | Iterable[Block[Any]]
-"""Replacements by the name of a built-in block, or every block of a sweep in order."""
+"""Replacements by the name of a built-in block, or every block of a pass in order."""
 
 
 def find_block(name: str) -> Block[Any]:
@@ -25,7 +25,7 @@ def find_block(name: str) -> Block[Any]:
 
 
 def chosen_blocks(choice: BlockChoice, backend: str = "closed-form") -> tuple[Block[Any], ...]:
-    """The blocks of one sweep, in order, or `InputError`."""
+    """The blocks of one pass, in order, or `InputError`."""
     if isinstance(choice, Block):
         raise InputError("blocks: say which block it replaces, as in blocks={'power': block}")
     if isinstance(choice, Mapping):
@@ -50,11 +50,9 @@ def _listed(where: str, given: Any) -> tuple[Block[Any], ...]:
         steps = block.steps.values() if isinstance(block.steps, Mapping) else ()
         if not steps or not all(map(callable, steps)):
             raise InputError(f"block '{block.name}': `steps` must map names to functions")
-        forms = {"parameters": block.parameters, "problem": block.problem}
-        if block.closed_form is not None:
-            forms["closed_form"] = block.closed_form
-        for field, function in forms.items():
-            if not callable(function):
+        for field in ("parameters", "problem", "closed_form", "check", "copies"):
+            function = getattr(block, field)
+            if not callable(function) and (function is not None or field == "problem"):
                 raise InputError(f"block '{block.name}': `{field}` must be a function")
     return blocks
 
@@ -65,7 +63,7 @@ def _replacement(old: Block[Any], new: Any) -> tuple[Block[Any], ...]:
     if lost := [step for step in old.steps if not any(step in b.steps for b in blocks)]:
         raise InputError(
             f"blocks['{old.name}'] has no step {', '.join(map(repr, lost))}: give a list of blocks "
-            "that share these steps out, or pass the whole sweep as a list to drop one on purpose"
+            "that share these steps out, or pass the whole pass as a list to drop one on purpose"
         )
     return blocks
 
@@ -75,7 +73,7 @@ def _check_whole(blocks: tuple[Block[Any], ...]) -> None:
     for name, old in BLOCKS.items():
         if all(block.steps.keys() <= old.steps.keys() for block in blocks):
             raise InputError(
-                f"a list is the whole sweep, and this one covers only '{name}': "
+                f"a list is the whole pass, and this one covers only '{name}': "
                 f"to replace that block, write blocks={{'{name}': [...]}}"
             )
 
@@ -97,7 +95,8 @@ def _guarded(block: Block[Any]) -> Block[Any]:
 def _check_closed_form(block: Block[Any]) -> None:
     """A copy of a built-in block keeps its closed form, which would ignore a new constraint."""
     for old in BLOCKS.values():
-        if block.closed_form is old.closed_form and block.problem is not old.problem:
+        own = (old.problem, getattr(old.problem, "__wrapped__", None))
+        if block.closed_form is old.closed_form and block.problem not in own:
             raise InputError(
                 f"block '{block.name}' has a new problem but the built-in closed form of "
                 f"'{old.name}', so that problem would never be solved: set closed_form=None, "

@@ -25,8 +25,8 @@ from mecopt.model.scenario import Scenario
 from mecopt.pdd.block import Answer, Block, Solve, Step
 from mecopt.pdd.blocks import BLOCKS
 from mecopt.pdd.choice import BlockChoice, chosen_blocks
-from mecopt.pdd.convex import compile_seconds, filled_problem, solve_convex
-from mecopt.pdd.convex_terms import terms_of
+from mecopt.pdd.convex import compile_seconds, solve_convex
+from mecopt.pdd.convex.terms import terms_of
 from mecopt.pdd.optimality import Errors, Subproblem, measure
 from mecopt.pdd.round import begin, play_round
 from mecopt.pdd.schedule import SCHEDULES
@@ -174,9 +174,7 @@ def _compare(
         )
     one_draw = take(data, 0)
     terms_at = (
-        terms_of(filled_problem(block, one_draw, solver))
-        if subproblem is None
-        else partial(subproblem, one_draw)
+        terms_of(block, one_draw, solver) if subproblem is None else partial(subproblem, one_draw)
     )
     errors = asdict(measure(terms_at, *(tuple(p[0] for p in x) for x in (answer, reference))))
     # The argmin error is NaN, and not held against the closed form, where no optimum is unique.

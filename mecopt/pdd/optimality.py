@@ -25,6 +25,8 @@ class Terms:
     """False for a copy that has more than one optimum."""
     least_size: Array | float = 0.0
     """Distances are relative to the answer's norm, or to this if it is larger."""
+    pieces: Array | None = None
+    """The smooth functions of which the cost is the largest, if it is not smooth, (copies, n)."""
 
 
 Subproblem = Callable[..., Terms]
@@ -61,9 +63,9 @@ def measure(terms_at: Callable[..., Terms], answer: Answer, reference: Answer) -
         x = to_real(like, like, copies)
 
         def values(point: Array) -> Array:
-            """The cost, then each excess: (copies, 1 + constraints)."""
+            """The cost, then each of its pieces, then each excess, as the columns."""
             terms = terms_at(*from_real(point, like))
-            parts = [terms.cost] if terms.excess is None else [terms.cost, terms.excess]
+            parts = [p for p in (terms.cost, terms.pieces, terms.excess) if p is not None]
             return np.column_stack([np.reshape(part, (copies, -1)) for part in parts])
 
         y = to_real(reference, like, copies)
@@ -77,9 +79,15 @@ def measure(terms_at: Callable[..., Terms], answer: Answer, reference: Answer) -
         # The copies are independent, so one move serves all of them.
         moves = _STEP * length[:, None] * np.eye(x.shape[1])[:, None]
         slopes = np.stack([values(x + h) - values(x - h) for h in moves], axis=-1) / (2 * _STEP)
-        steepness = _unit(np.linalg.norm(slopes[:, 1:], axis=-1))
-        beyond, normals = at_x[:, 1:] / steepness, slopes[:, 1:] / steepness[..., None]
-        kkt = list(map(_kkt_residual, slopes[:, 0] / cost[:, None], normals, beyond))
+        first = 1 if here.pieces is None else 1 + here.pieces.shape[1]
+        steepness = _unit(np.linalg.norm(slopes[:, first:], axis=-1))
+        beyond, normals = at_x[:, first:] / steepness, slopes[:, first:] / steepness[..., None]
+        if here.pieces is None:
+            kkt = list(map(_kkt_residual, slopes[:, 0] / cost[:, None], normals, beyond))
+        else:
+            below = (at_x[:, 1:first] - at_x[:, :1]) / cost[:, None]
+            gradients = slopes[:, 1:first] / cost[:, None, None]
+            kkt = list(map(_minimax_residual, gradients, below, normals, beyond))
         apart = (np.linalg.norm(x - y, axis=1) / length)[np.broadcast_to(here.unique, copies)]
         return Errors(
             infeasibility=float(np.nan_to_num(beyond.max(initial=0), nan=np.inf)),
@@ -112,6 +120,12 @@ def from_real(point: Array, like: Answer) -> Answer:
 
 def _unit(size: Array) -> Array:
     return np.where(size == 0, 1, size)
+
+
+def _minimax_residual(gradients: Array, below: Array, normals: Array, beyond: Array) -> float:
+    """The KKT residual of the same problem with one more variable: min t with each piece ≤ t."""
+    lifted = np.block([[gradients, -np.ones((len(below), 1))], [normals, 0 * beyond[:, None]]])
+    return _kkt_residual(np.eye(lifted.shape[1])[-1], lifted, np.concatenate([below, beyond]))
 
 
 def _kkt_residual(gradient: Array, normals: Array, beyond: Array) -> float:

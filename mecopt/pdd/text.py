@@ -34,9 +34,9 @@ class BlockText:
 def block_text(block: Block[Any]) -> BlockText:
     """The text of a built-in block, whose module holds its `Data` and all its functions."""
     module = inspect.getmodule(block.problem)
-    assert module is not None and block.closed_form is not None
+    assert module and block.problem and block.closed_form
     summary, _, subproblem = (inspect.getdoc(module) or "").partition("\n\n")
-    problem, parameters = inspect.getsource(block.problem), inspect.getsource(block.parameters)
+    problem, parameters = inspect.getsource(block.problem), ""
     used = {n.id for n in ast.walk(ast.parse(problem + parameters)) if isinstance(n, ast.Name)}
     return BlockText(
         summary=" ".join(summary.split()),

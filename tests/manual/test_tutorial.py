@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 PAGE = Path(__file__).parents[2] / "docs" / "tutorial.md"
+# As it was released, and never to be changed: programs written from it must keep working.
+RELEASED = Path(__file__).with_name("released_tutorial.md")
 # A listing, and the output that follows it if there is one.
 LISTING = re.compile(
     r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE
@@ -13,16 +15,17 @@ LISTING = re.compile(
 LATENCY = re.compile(r"(\d+\.\d+) s\b")
 
 
-def test_the_tutorial_runs_and_prints_what_it_shows(capsys, monkeypatch, tmp_path):
+@pytest.mark.parametrize("page", [PAGE, RELEASED], ids=["present", "released"])
+def test_the_tutorial_runs_and_prints_what_it_shows(page, capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    text = PAGE.read_text("utf-8")
+    text = page.read_text("utf-8")
     listings = list(LISTING.finditer(text))
     assert len(listings) == text.count("```python") > 0
     names = {"__name__": __name__}
     for listing in listings:
         code, shown = listing.groups("")
         # Padded, so that a traceback gives the line of the page.
-        exec(compile("\n" * text.count("\n", 0, listing.start(1)) + code, PAGE, "exec"), names)
+        exec(compile("\n" * text.count("\n", 0, listing.start(1)) + code, page, "exec"), names)
         printed = capsys.readouterr().out
         assert LATENCY.sub("", printed) == LATENCY.sub("", shown)
         # The PDD is a local method, and its path depends on rounding and on the schedule.

@@ -27,11 +27,6 @@ def half_power(target):
     return cp.Problem(cp.Minimize(squares(x - target)), [cp.norm(x, 2, axis=1) <= 0.5]), (x,)
 
 
-def not_dpp(target):
-    x = cp.Variable(target.shape, complex=True)
-    return cp.Problem(cp.Minimize(squares(cp.multiply(target, cp.multiply(target, x))))), (x,)
-
-
 def not_convex(target):
     x = cp.Variable(target.shape, complex=True)
     return cp.Problem(cp.Maximize(squares(x - target))), (x,)
@@ -41,13 +36,13 @@ def in_cvxpy(problem):
     return {"power": replace(POWER, problem=problem, closed_form=None)}
 
 
-def test_a_replacement_keeps_its_place_and_matches_the_whole_sweep():
+def test_a_replacement_keeps_its_place_and_matches_the_whole_pass():
     mine = replace(POWER, name="mine", closed_form=lambda data: POWER.closed_form(data))
     by_name = solve({"power": mine})
     in_full = solve(mine if block is POWER else block for block in BLOCKS.values())
     assert by_name.custom_blocks == tuple(name.replace("power", "mine") for name in BLOCKS)
     assert in_full.custom_blocks == by_name.custom_blocks
-    assert in_full.latency_s == by_name.latency_s
+    assert in_full.latency_s == pytest.approx(by_name.latency_s, rel=1e-12)
     assert pickle.loads(pickle.dumps(by_name)).custom_blocks == by_name.custom_blocks
 
 
@@ -77,7 +72,7 @@ def test_files_say_whether_blocks_were_given(tmp_path):
     [
         ({"powr": POWER}, "Did you mean 'power'"),
         (POWER, "say which block it replaces"),
-        ([POWER], "a list is the whole sweep"),
+        ([POWER], "a list is the whole pass"),
         ([], "is empty"),
         ("power", "give `mecopt.pdd.Block` objects"),
         (BLOCKS.keys(), "give `mecopt.pdd.Block` objects"),
@@ -88,7 +83,6 @@ def test_files_say_whether_blocks_were_given(tmp_path):
         ({"power": replace(POWER, problem=half_power)}, "set closed_form=None"),
         ({"power": replace(POWER, closed_form=lambda data: data.target)}, "must return a tuple"),
         (in_cvxpy(lambda target: half_power(target)[0]), "block 'power': `problem` must return"),
-        (in_cvxpy(not_dpp), "block 'power': .*DPP"),
         (in_cvxpy(not_convex), "block 'power': .*DCP"),
     ],
 )

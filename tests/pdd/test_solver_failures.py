@@ -64,10 +64,16 @@ def test_data_that_is_not_finite_never_reaches_a_solver():
 )
 def test_an_inaccurate_answer_with_small_residuals_is_used(monkeypatch, solver, settings):
     configure(monkeypatch, solver, **UNREACHABLE[solver], **settings)
+    statuses, solve_each = set(), convex.solve_each
+
+    def noting(*arguments):
+        found = solve_each(*arguments)
+        statuses.update(found[1])
+        return found
+
+    monkeypatch.setattr(convex, "solve_each", noting)
     answer = solve_convex(BLOCK, DATA, solver)
-    assert (
-        convex.filled_problem(BLOCK, take(DATA, 0), solver).problem.status == "optimal_inaccurate"
-    )
+    assert "optimal_inaccurate" in statuses
     for found, exact in zip(answer, BLOCK.closed_form(DATA), strict=True):
         np.testing.assert_allclose(found, exact, atol=1e-3)
 

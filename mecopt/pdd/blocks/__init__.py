@@ -1,4 +1,4 @@
-"""The blocks, one a file, in the order of a sweep: from the objective out to the antennas."""
+"""The blocks, one a file, in the order of a pass: from the objective out to the antennas."""
 
 from typing import Any
 
@@ -17,8 +17,9 @@ from mecopt.pdd.blocks import (
     time_limits,
     uplink_sinr,
 )
+from mecopt.pdd.stacked import with_stacked_form
 
-_SWEEP: tuple[Block[Any], ...] = (
+_PASS: tuple[Block[Any], ...] = (
     consensus.BLOCK,
     time_limits.BLOCK,
     sending_time.BLOCK,
@@ -32,4 +33,4 @@ _SWEEP: tuple[Block[Any], ...] = (
     position.BLOCK,
     spacing.BLOCK,
 )
-BLOCKS = {block.name: block for block in _SWEEP}
+BLOCKS = {block.name: with_stacked_form(block) for block in _PASS}

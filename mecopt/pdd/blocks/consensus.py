@@ -4,7 +4,7 @@ This is the only block that sees the objective. Multiply the augmented Lagrangia
 terms that hold one variable z. For ρ, and for each of t_u, t_d, a and d, that leaves:
 
     minimise    2·price·z  +  Σ_n weight_n·(z - copies_n)²
-    subject to  low ≤ z ≤ high
+    subject to  bounds_0 ≤ z ≤ bounds_1
 
 ρ lies in [0, 1] and has no price. A total has no bounds, and its price is κ times its coefficient
 in the objective. A copy of 1-ρ counts as one minus a copy of ρ.
@@ -16,7 +16,6 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array
-from mecopt.pdd.atoms import misfit
 from mecopt.pdd.block import Answer, Block, Model, Solve
 from mecopt.pdd.state import COMPUTE_BASE, COMPUTE_SLOPE, SHARE_BASE, SHARE_SLOPE, State
 
@@ -34,30 +33,15 @@ class Data:
 
 
 def problem(
-    scale: cp.Parameter,
     copies: cp.Parameter,
+    weight: cp.Parameter,
     price: cp.Parameter,
-    unit: cp.Parameter,
     bounds: cp.Parameter | None = None,
 ) -> Model:
-    z = cp.Variable(price.shape)
-    cost = 2 * price @ z + misfit(scale, z[:, None], copies)
-    within = [] if bounds is None else [z >= bounds[:, 0], z <= bounds[:, 1]]
-    return cp.Problem(cp.Minimize(cost), within), (cp.multiply(unit, z),)
-
-
-def parameters(data: Data) -> dict[str, Array]:
-    total = data.weight.sum(axis=-1)
-    scale = np.sqrt(data.weight / total[:, None])
-    unit = np.linalg.norm(scale * data.copies, axis=-1) + np.abs(data.price) / total
-    unit = np.where(unit > 0, unit, 1)
-    values = {
-        "scale": scale,
-        "copies": scale * data.copies / unit[:, None],
-        "price": data.price / (total * unit),
-        "unit": unit,
-    }
-    return values if data.bounds is None else values | {"bounds": data.bounds / unit[:, None]}
+    z = cp.Variable(name="z")
+    cost = 2 * price * z + weight @ cp.square(z - copies)
+    constraints = [] if bounds is None else [bounds[0] <= z, z <= bounds[1]]
+    return cp.Problem(cp.Minimize(cost), constraints), (z,)
 
 
 def closed_form(data: Data) -> Answer:
@@ -108,7 +92,6 @@ BLOCK = Block(
     name="consensus",
     paper="χ3 and χ̄1, (33)",
     steps={"ρ": update_offload_ratio, "t_u, t_d, a, d": update_totals},
-    parameters=parameters,
     problem=problem,
     closed_form=closed_form,
 )

@@ -10,7 +10,7 @@ The data is in units of the iterate: s = η̄/η0, the signal is ω̃_kk/‖ω̃
 
     minimise    signal_weight·‖signal - signal_target‖²  +  sinr_weight·(s - sinr_target)²
                 +  Σ_n leak_weight_n·|leak_n - leak_target_n|²
-    subject to  ‖leak‖² + noise ≤ 2·Re(directionᴴ signal) - s
+    subject to  ‖leak‖² + noise ≤ tangent,      tangent = 2·Re(directionᴴ signal) - s
 
 Here direction = ω̃0/‖ω̃0‖ and noise = η0/‖ω̃0‖². The answer is (signal, leak, s).
 """
@@ -22,7 +22,6 @@ import numpy as np
 
 from mecopt.arrays import Array, abs2, norm2
 from mecopt.pdd import equalities as right
-from mecopt.pdd.atoms import misfit, root_weights, row_squares
 from mecopt.pdd.block import Answer, Block, Model, Solve
 from mecopt.pdd.consistent import linearisation_sinr
 from mecopt.pdd.roots import decreasing_root
@@ -54,39 +53,24 @@ class Data:
 def problem(
     direction: cp.Parameter,
     noise: cp.Parameter,
-    signal_scale: cp.Parameter,
     signal_target: cp.Parameter,
-    leak_scale: cp.Parameter,
+    signal_weight: cp.Parameter,
     leak_target: cp.Parameter,
-    sinr_scale: cp.Parameter,
+    leak_weight: cp.Parameter,
     sinr_target: cp.Parameter,
+    sinr_weight: cp.Parameter,
 ) -> Model:
-    signal = cp.Variable(signal_target.shape, complex=True)
-    leak = cp.Variable(leak_target.shape, complex=True)
-    s = cp.Variable(noise.shape)
+    signal = cp.Variable(signal_target.shape, complex=True, name="signal")
+    leak = cp.Variable(leak_target.shape, complex=True, name="leak")
+    s = cp.Variable(name="s")
     cost = (
-        misfit(signal_scale, signal, signal_target)
-        + misfit(leak_scale, leak, leak_target)
-        + misfit(sinr_scale, s, sinr_target)
+        signal_weight * cp.sum_squares(signal - signal_target)
+        + sinr_weight * cp.square(s - sinr_target)
+        + leak_weight @ cp.square(cp.abs(leak - leak_target))
     )
-    tangent = 2 * cp.sum(cp.real(cp.multiply(cp.conj(direction), signal)), axis=1) - s
-    sinr_met = [row_squares(leak) + noise <= tangent]
-    return cp.Problem(cp.Minimize(cost), sinr_met), (signal, leak, s)
-
-
-def parameters(data: Data) -> dict[str, Array]:
-    scale = root_weights(np.column_stack([data.sinr_weight, data.signal_weight, data.leak_weight]))
-    sinr, signal, leak = scale[:, 0], scale[:, 1:2], scale[:, 2:]
-    return {
-        "direction": data.direction,
-        "noise": data.noise,
-        "signal_scale": signal,
-        "signal_target": signal * data.signal_target,
-        "leak_scale": leak,
-        "leak_target": leak * data.leak_target,
-        "sinr_scale": sinr,
-        "sinr_target": sinr * data.sinr_target,
-    }
+    tangent = 2 * cp.real(cp.conj(direction) @ signal) - s
+    constraints = [cp.sum_squares(leak) + noise <= tangent]
+    return cp.Problem(cp.Minimize(cost), constraints), (signal, leak, s)
 
 
 def closed_form(data: Data) -> Answer:
@@ -148,7 +132,6 @@ BLOCK = Block(
     name="d2d-sinr",
     paper="χ̿4, (23) and (51)",
     steps={"ω̃, η̄": update},
-    parameters=parameters,
     problem=problem,
     closed_form=closed_form,
 )

@@ -11,10 +11,9 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from mecopt.arrays import Array, abs2, hermitian, norm2, solve_positive
+from mecopt.arrays import Array, hermitian, solve_positive
 from mecopt.pdd import equalities as right
-from mecopt.pdd.atoms import misfit, row_products, rows, squares
-from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.block import Answer, Block, Model, Solve, each_field
 from mecopt.pdd.state import State
 
 
@@ -35,30 +34,23 @@ class Data:
 
 
 def problem(
-    scale: cp.Parameter,
     anchor: cp.Parameter,
+    anchor_weight: cp.Parameter,
     matrix: cp.Parameter,
     target: cp.Parameter,
-    unit: cp.Parameter,
+    weight: cp.Parameter,
 ) -> Model:
-    x = cp.Variable(anchor.shape, complex=True)
-    cost = misfit(scale, x, anchor) + squares(row_products(matrix, x) - target)
-    return cp.Problem(cp.Minimize(cost)), (cp.multiply(unit, x),)
+    x = cp.Variable(anchor.shape, complex=True, name="x")
+    cost = anchor_weight @ cp.square(cp.abs(x - anchor))
+    cost += weight @ cp.square(cp.abs(matrix @ x - target))
+    return cp.Problem(cp.Minimize(cost)), (x,)
 
 
-def parameters(data: Data) -> dict[str, Array]:
-    # Each entry is measured in the `unit` that gives it curvature 1, and each cost is scaled to 1.
-    scale, root = np.sqrt(data.anchor_weight), np.sqrt(data.weight)
-    matrix, anchor, target = root[..., None] * data.matrix, scale * data.anchor, root * data.target
-    matrix = np.broadcast_to(matrix, (*target.shape, anchor.shape[-1]))
-    column = np.sqrt(data.anchor_weight + abs2(matrix).sum(axis=-2))
-    size = np.sqrt(norm2(anchor) + norm2(target) + 1e-300)[:, None]
-    return {
-        "scale": scale / column,
-        "anchor": anchor / size,
-        "matrix": rows(matrix / column[:, None]),
-        "target": target / size,
-        "unit": size / column,
+def copies(data: Data) -> dict[str, Array]:
+    """A weight that all the entries share is written out."""
+    return each_field(data) | {
+        "anchor_weight": np.broadcast_to(data.anchor_weight, data.anchor.shape),
+        "weight": np.broadcast_to(data.weight, data.target.shape),
     }
 
 
@@ -150,7 +142,7 @@ BLOCK = Block(
         "ω": update_omega,
         "w̄": update_w_bar,
     },
-    parameters=parameters,
     problem=problem,
     closed_form=closed_form,
+    copies=copies,
 )

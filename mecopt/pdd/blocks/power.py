@@ -14,7 +14,6 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array, norm2
-from mecopt.pdd.atoms import squares
 from mecopt.pdd.block import Answer, Block, Model, Solve
 from mecopt.pdd.equalities import relay_input
 from mecopt.pdd.state import State
@@ -27,13 +26,8 @@ class Data:
 
 
 def problem(target: cp.Parameter) -> Model:
-    x = cp.Variable(target.shape, complex=True)
-    within_limit = [cp.norm(x, 2, axis=1) <= 1]
-    return cp.Problem(cp.Minimize(squares(x - target)), within_limit), (x,)
-
-
-def parameters(data: Data) -> dict[str, Array]:
-    return {"target": data.target}
+    x = cp.Variable(target.shape, complex=True, name="x")
+    return cp.Problem(cp.Minimize(cp.sum_squares(x - target)), [cp.norm(x) <= 1]), (x,)
 
 
 def closed_form(data: Data) -> Answer:
@@ -67,7 +61,6 @@ BLOCK = Block(
     name="power",
     paper="χ1, (27)-(28)",
     steps={"w": update_uplink_beams, "w̃": update_d2d_beams, "F̃": update_relay_output},
-    parameters=parameters,
     problem=problem,
     closed_form=closed_form,
 )

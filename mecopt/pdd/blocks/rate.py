@@ -3,7 +3,7 @@
 The constraint is convex as it stands, so it needs no approximation. For each user on each link:
 
     minimise    sinr_weight·(η - sinr_target)²  +  rate_weight·(C - rate_target)²
-    subject to  C ≤ log2(1 + η)
+    subject to  ln 2·C ≤ ln(1 + η)
 
 C has a copy in two transfers, and its target is their weighted mean. The answer is (η, C).
 """
@@ -14,7 +14,6 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array
-from mecopt.pdd.atoms import misfit, root_weights
 from mecopt.pdd.block import Answer, Block, Model, Solve
 from mecopt.pdd.roots import decreasing_root
 from mecopt.pdd.state import State
@@ -31,39 +30,18 @@ class Data:
     rate_target: Array
     rate_weight: Array
     sinr: Array
-    """The iterate, above -1. It sets the scale and starts the search; the answer ignores it."""
+    """The iterate, above -1. It starts the search; the answer ignores it."""
 
 
 def problem(
-    sinr_scale: cp.Parameter,
     sinr_target: cp.Parameter,
-    rate_scale: cp.Parameter,
+    sinr_weight: cp.Parameter,
     rate_target: cp.Parameter,
-    unit: cp.Parameter,
-    log_unit: cp.Parameter,
+    rate_weight: cp.Parameter,
 ) -> Model:
-    growth = cp.Variable(unit.shape)  # (1 + η)/unit, which is near 1 at any SINR
-    gain = cp.Variable(unit.shape)  # C - log2(unit)
-    cost = misfit(sinr_scale, growth, sinr_target) + misfit(rate_scale, gain, rate_target)
-    shannon = [gain <= cp.log(growth) / LN2]
-    answer = (cp.multiply(unit, growth) - 1, log_unit + gain)
-    return cp.Problem(cp.Minimize(cost), shannon), answer
-
-
-def parameters(data: Data) -> dict[str, Array]:
-    unit = 1 + data.sinr
-    sinr, rate = root_weights(np.column_stack([data.sinr_weight * unit**2, data.rate_weight])).T
-    # A weak link's η and C are small, and so is its cost unless we scale it up.
-    boost = 1 / np.clip(np.abs(data.sinr_target), 0.01, 1)
-    sinr, rate = boost * sinr, boost * rate
-    return {
-        "sinr_scale": sinr,
-        "sinr_target": sinr * (1 + data.sinr_target) / unit,
-        "rate_scale": rate,
-        "rate_target": rate * (data.rate_target - np.log2(unit)),
-        "unit": unit,
-        "log_unit": np.log2(unit),
-    }
+    eta, c = cp.Variable(name="eta"), cp.Variable(name="c")
+    cost = sinr_weight * cp.square(eta - sinr_target) + rate_weight * cp.square(c - rate_target)
+    return cp.Problem(cp.Minimize(cost), [cp.log(2) * c <= cp.log(1 + eta)]), (eta, c)
 
 
 def closed_form(data: Data) -> Answer:
@@ -114,7 +92,6 @@ BLOCK = Block(
     name="rate",
     paper="χ̄1, (21) and (31)-(32)",
     steps={"η, C": update},
-    parameters=parameters,
     problem=problem,
     closed_form=closed_form,
 )

@@ -13,7 +13,6 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array, eigh, hermitian
-from mecopt.pdd.atoms import squares
 from mecopt.pdd.block import Answer, Block, Model, Solve
 from mecopt.pdd.equalities import relay_input
 from mecopt.pdd.state import State
@@ -34,27 +33,11 @@ class Data:
 
 
 def problem(
-    left: cp.Parameter,
-    left_target: cp.Parameter,
-    right: cp.Parameter,
-    right_target: cp.Parameter,
-    unit: cp.Parameter,
+    left: cp.Parameter, left_target: cp.Parameter, right: cp.Parameter, right_target: cp.Parameter
 ) -> Model:
-    f = cp.Variable((left.shape[1], right.shape[0]), complex=True)
-    cost = squares(left @ f - left_target) + squares(f @ right - right_target)
-    return cp.Problem(cp.Minimize(cost)), (unit * f,)
-
-
-def parameters(data: Data) -> dict[str, Array]:
-    gain = np.hypot(np.linalg.norm(data.left), np.linalg.norm(data.right))
-    size = np.hypot(np.linalg.norm(data.left_target), np.linalg.norm(data.right_target)) or 1.0
-    return {
-        "left": data.left / gain,
-        "left_target": data.left_target / size,
-        "right": data.right / gain,
-        "right_target": data.right_target / size,
-        "unit": size / gain,
-    }
+    f = cp.Variable((left.shape[1], right.shape[0]), complex=True, name="f")
+    cost = cp.sum_squares(left @ f - left_target) + cp.sum_squares(f @ right - right_target)
+    return cp.Problem(cp.Minimize(cost)), (f,)
 
 
 def closed_form(data: Data) -> Answer:
@@ -91,7 +74,7 @@ BLOCK = Block(
     name="relay-matrix",
     paper="χ̄1, no formula given",
     steps={"F": update},
-    parameters=parameters,
     problem=problem,
     closed_form=closed_form,
+    copies=None,
 )

@@ -34,13 +34,8 @@ class Data:
 
 
 def problem(slope: cp.Parameter) -> Model:
-    b = cp.Variable(slope.shape, complex=True)
-    alignment = cp.sum(cp.real(cp.multiply(cp.conj(slope), b)))
-    return cp.Problem(cp.Maximize(alignment), [cp.abs(b) <= 1]), (b,)
-
-
-def parameters(data: Data) -> dict[str, Array]:
-    return {"slope": data.slope / np.maximum(np.abs(data.slope), 1e-300)}
+    b = cp.Variable(complex=True, name="b")
+    return cp.Problem(cp.Maximize(cp.real(cp.conj(slope) * b)), [cp.abs(b) <= 1]), (b,)
 
 
 def closed_form(data: Data) -> Answer:
@@ -151,7 +146,6 @@ BLOCK = Block(
         "B of d2d_tx": update_d2d_tx,
         "B of d2d_rx": update_d2d_rx,
     },
-    parameters=parameters,
     problem=problem,
     closed_form=closed_form,
 )

@@ -9,7 +9,7 @@ In units of the iterate (r = share/share0, c = C/C0, τ = t·C0/(load·share0)),
 in each transfer, with z = (r, c, τ):
 
     minimise    Σ_i weight_i·(z_i - target_i)²
-    subject to  (r² + 1/c²)/2 ≤ τ,      c > 0
+    subject to  bound ≤ τ,      bound = (r² + 1/c²)/2,      c > 0
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,6 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array
-from mecopt.pdd.atoms import misfit, root_weights
 from mecopt.pdd.block import Answer, Block, Model, Solve
 from mecopt.pdd.consistent import LEAST_SHARE
 from mecopt.pdd.equalities import shares
@@ -34,16 +33,11 @@ class Data:
     """(..., copies, 3)."""
 
 
-def problem(scale: cp.Parameter, target: cp.Parameter) -> Model:
-    z = cp.Variable(target.shape)
-    share, rate, time = z[:, 0], z[:, 1], z[:, 2]
-    in_time = [(cp.square(share) + cp.power(rate, -2)) / 2 <= time]
-    return cp.Problem(cp.Minimize(misfit(scale, z, target)), in_time), (z,)
-
-
-def parameters(data: Data) -> dict[str, Array]:
-    scale = root_weights(data.weight)
-    return {"scale": scale, "target": scale * data.target}
+def problem(target: cp.Parameter, weight: cp.Parameter) -> Model:
+    z = cp.Variable(3, name="z")
+    r, c, tau = z[0], z[1], z[2]
+    bound = (cp.square(r) + cp.power(c, -2)) / 2
+    return cp.Problem(cp.Minimize(weight @ cp.square(z - target)), [bound <= tau]), (z,)
 
 
 def closed_form(data: Data) -> Answer:
@@ -100,7 +94,6 @@ BLOCK = Block(
     name="sending-time",
     paper="χ3, (20)",
     steps={"copies of the share, C and t": update},
-    parameters=parameters,
     problem=problem,
     closed_form=closed_form,
 )

@@ -4,9 +4,10 @@
 every δ that meets the new constraint meets the old one. For each pair of antennas:
 
     minimise    ‖δ - target‖²
-    subject to  normalᵀ δ ≥ D,      normal = δ0 / ‖δ0‖
+    subject to  tangent ≥ spacing,      tangent = normalᵀ δ
 
-The target is the present x_m - x_n, less the dual of that equality.
+Here normal = δ0/‖δ0‖ and spacing = D. The target is the present x_m - x_n, less the dual of that
+equality.
 """
 
 from dataclasses import dataclass
@@ -33,13 +34,9 @@ class Data:
 
 
 def problem(target: cp.Parameter, normal: cp.Parameter, spacing: cp.Parameter) -> Model:
-    delta = cp.Variable(target.shape)
-    far_enough = [cp.sum(cp.multiply(normal, delta), axis=1) >= spacing]
-    return cp.Problem(cp.Minimize(cp.sum_squares(delta - target)), far_enough), (delta,)
-
-
-def parameters(data: Data) -> dict[str, Array]:
-    return {"target": data.target, "normal": data.normal, "spacing": data.spacing[0]}
+    delta = cp.Variable(2, name="delta")
+    tangent = normal @ delta
+    return cp.Problem(cp.Minimize(cp.sum_squares(delta - target)), [tangent >= spacing]), (delta,)
 
 
 def closed_form(data: Data) -> Answer:
@@ -77,7 +74,6 @@ BLOCK = Block(
     name="spacing",
     paper="χ4, (24) and (34)-(36)",
     steps={f"δ of {family}": partial(update, family) for family in FAMILIES},
-    parameters=parameters,
     problem=problem,
     closed_form=closed_form,
 )

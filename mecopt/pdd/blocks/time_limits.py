@@ -30,20 +30,9 @@ class Data:
     normal: Array
 
 
-def problem(target: cp.Parameter, normal: cp.Parameter, unit: cp.Parameter) -> Model:
-    z = cp.Variable(target.shape)
-    within_total = [cp.sum(cp.multiply(normal, z), axis=1) <= 0]
-    cost = cp.sum_squares(z - target)  # in these units every weight is 1
-    return cp.Problem(cp.Minimize(cost), within_total), (cp.multiply(unit, z),)
-
-
-def parameters(data: Data) -> dict[str, Array]:
-    # Each entry is measured in the `unit` that makes its weight 1 and the target's length 1.
-    size = np.sqrt(np.vecdot(data.weight, data.target**2) + 1e-300)[:, None]
-    unit = size / np.sqrt(data.weight)
-    normal = data.normal / np.sqrt(data.weight)
-    normal = normal / np.linalg.norm(normal, axis=1, keepdims=True)
-    return {"target": data.target / unit, "normal": normal, "unit": unit}
+def problem(target: cp.Parameter, weight: cp.Parameter, normal: cp.Parameter) -> Model:
+    z = cp.Variable(target.shape, name="z")
+    return cp.Problem(cp.Minimize(weight @ cp.square(z - target)), [normal @ z <= 0]), (z,)
 
 
 def closed_form(data: Data) -> Answer:
@@ -93,7 +82,6 @@ BLOCK = Block(
         "t_k and a copy of their total": update_sending,
         "copies for computing": update_computing,
     },
-    parameters=parameters,
     problem=problem,
     closed_form=closed_form,
 )

@@ -8,13 +8,13 @@ tangent at the iterate η0, which lies below it:
 The data is in units of the iterate: s = η̃/η0, and u, ũ and q are multiplied by √η0. The cost has a
 term for each equality that holds one of them. For each user k:
 
-    minimise    u_weight·Σ_j |u_j - ũ·μ̃_j + u_dual_j|²  +  relay_weight·‖ũ - relay_target‖²
-                +  bs_weight·‖B_b q - bs_target‖²  +  sinr_weight·(s - sinr_target)²
-    subject to  Σ_{j≠k} |u_j|² + ‖ũ‖² + ‖q‖² ≤ 2 - s
+    minimise    u_weight·‖u - at_relay·ũ + u_dual‖²  +  relay_weight·‖ũ - relay_target‖²
+                +  bs_weight·‖bs_response·q - bs_target‖²  +  sinr_weight·(s - sinr_target)²
+    subject to  ‖u‖² + ‖ũ‖² + ‖q‖² ≤ tangent,      tangent = 2 - s,      ownᵀu = 0
 
-The pinned entry is a constant, so it is folded into u_dual_k and the answer holds u_k = 0.
-The answer is (u, ũ, q, s). q belongs here: in a block of its own it could never grow once this
-constraint was tight.
+The rows of at_relay are the μ̃_j, and bs_response is B_b. The pinned entry is a constant, so it is
+folded into u_dual_k, and the unit vector `own` holds u_k at 0. The answer is (u, ũ, q, s).
+q belongs here: in a block of its own it could never grow once this constraint was tight.
 """
 
 from dataclasses import dataclass
@@ -23,8 +23,7 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array, abs2, eigh, hermitian, norm2
-from mecopt.pdd.atoms import misfit, root_weights, row_products, row_squares, rows, squares
-from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.block import Answer, Block, Model, Solve, each_field
 from mecopt.pdd.consistent import linearisation_sinr
 from mecopt.pdd.roots import decreasing_root
 from mecopt.pdd.state import UPLINK, State
@@ -57,46 +56,37 @@ class Data:
 
 
 def problem(
-    u_scale: cp.Parameter,
+    own: cp.Parameter,
     at_relay: cp.Parameter,
     u_dual: cp.Parameter,
-    relay_scale: cp.Parameter,
+    u_weight: cp.Parameter,
     relay_target: cp.Parameter,
+    relay_weight: cp.Parameter,
     bs_response: cp.Parameter,
     bs_target: cp.Parameter,
-    sinr_scale: cp.Parameter,
+    bs_weight: cp.Parameter,
     sinr_target: cp.Parameter,
+    sinr_weight: cp.Parameter,
 ) -> Model:
-    users = u_dual.shape[0]
-    # Row k of each variable belongs to user k. The mask holds the pinned entries at zero.
-    u = cp.multiply(1 - np.eye(users), cp.Variable((users, users), complex=True))
-    u_tilde = cp.Variable(relay_target.shape, complex=True)
-    q = cp.Variable((users, bs_response.shape[1]), complex=True)
-    s = cp.Variable(users)
+    u = cp.Variable(u_dual.shape, complex=True, name="u")
+    u_tilde = cp.Variable(relay_target.shape, complex=True, name="u_tilde")
+    q = cp.Variable(bs_response.shape[1], complex=True, name="q")
+    s = cp.Variable(name="s")
     cost = (
-        misfit(u_scale, u, row_products(at_relay, u_tilde) - u_dual)
-        + misfit(relay_scale, u_tilde, relay_target)
-        + squares(row_products(bs_response, q) - bs_target)
-        + misfit(sinr_scale, s, sinr_target)
+        u_weight * cp.sum_squares(u - at_relay @ u_tilde + u_dual)
+        + relay_weight * cp.sum_squares(u_tilde - relay_target)
+        + bs_weight * cp.sum_squares(bs_response @ q - bs_target)
+        + sinr_weight * cp.square(s - sinr_target)
     )
-    sinr_met = [row_squares(u, u_tilde, q) <= 2 - s]
-    return cp.Problem(cp.Minimize(cost), sinr_met), (u, u_tilde, q, s)
+    tangent = 2 - s
+    constraints = [cp.sum_squares(cp.hstack([u, u_tilde, q])) <= tangent, own @ u == 0]
+    return cp.Problem(cp.Minimize(cost), constraints), (u, u_tilde, q, s)
 
 
-def parameters(data: Data) -> dict[str, Array]:
-    weights = [data.u_weight, data.relay_weight, data.bs_weight, data.sinr_weight]
-    u, relay, bs, sinr = root_weights(np.stack(weights, axis=-1)).T[..., None]
-    return {
-        "u_scale": u,
-        "at_relay": rows(u[..., None] * data.at_relay),
-        "u_dual": u * data.u_dual,
-        "relay_scale": relay,
-        "relay_target": relay * data.relay_target,
-        "bs_response": rows(bs[..., None] * data.bs_response),
-        "bs_target": bs * data.bs_target,
-        "sinr_scale": sinr[:, 0],
-        "sinr_target": sinr[:, 0] * data.sinr_target,
-    }
+def copies(data: Data) -> dict[str, Array]:
+    """Each user gets the shared matrices, and the unit vector of its own entry."""
+    shared = {"at_relay": data.at_relay[None], "bs_response": data.bs_response[None]}
+    return each_field(data) | shared | {"own": np.eye(len(data.u_dual))}
 
 
 def closed_form(data: Data) -> Answer:
@@ -208,7 +198,7 @@ BLOCK = Block(
     name="uplink-sinr",
     paper="χ5 with χ̿2, (22), (37)-(44) and (49)-(50)",
     steps={"u, ũ, q, η̃": update},
-    parameters=parameters,
     problem=problem,
     closed_form=closed_form,
+    copies=copies,
 )

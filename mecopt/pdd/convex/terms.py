@@ -1,21 +1,40 @@
 """Read a subproblem's cost and constraints off its CVXPY problem, for want of another statement."""
 
 from collections.abc import Callable
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from scipy.linalg import null_space
 
-from mecopt.arrays import Array
+from mecopt.arrays import Array, take
 from mecopt.errors import InputError
-from mecopt.pdd.convex import Compiled
+from mecopt.pdd.block import Block
+from mecopt.pdd.convex import arguments, compiled_for
+from mecopt.pdd.convex.dpp import evaluate
+from mecopt.pdd.convex.program import Compiled
 from mecopt.pdd.optimality import Terms, from_real, to_real
 
 _ADVICE = "pass `subproblem`, which states the cost and constraints in NumPy"
 
 
-def terms_of(compiled: Compiled) -> Callable[..., Terms]:
-    """The terms at any answer, with the whole stack as one copy. The Parameters must be filled."""
+def terms_of(block: Block[Any], one_draw: Any, solver: str) -> Callable[..., Terms]:
+    """The terms of each copy at any answer. A stacked problem counts as one copy."""
+    values = arguments(block, one_draw)
+    compiled = compiled_for(block, values, solver)
+    known, count = compiled.leaves(values), max(map(len, values.values()))
+    copies = [_terms_of_one(compiled, take(known, copy)) for copy in range(count)]
+
+    def terms_at(*answer: Array) -> Terms:
+        parts = answer if block.has_copies else tuple(part[None] for part in answer)
+        found = [terms(*own) for terms, *own in zip(copies, *parts, strict=True)]
+        return Terms(*map(np.array, zip(*found, strict=True)))
+
+    return terms_at
+
+
+def _terms_of_one(compiled: Compiled, data: dict[int, Array]) -> Callable[..., tuple[Any, Array]]:
+    """The cost and the excesses of one copy, as a function of its answer."""
     problem, variables = compiled.problem, compiled.problem.variables()
     shown = {variable.id for part in compiled.answer for variable in part.variables()}
     if any(v.id not in shown for v in variables) or not all(p.is_affine() for p in compiled.answer):
@@ -25,27 +44,30 @@ def terms_of(compiled: Compiled) -> Callable[..., Terms]:
         for group in (variables, compiled.answer)
     )
 
-    def move_to(point: Array) -> Array:
-        """Set the variables, and return the answer there."""
-        for variable, value in zip(variables, from_real(point[None], inner), strict=True):
-            variable.save_value(value)  # `.value =` would refuse a point outside the bounds
-        return to_real(tuple(part.value for part in compiled.answer), outer)[0]
+    def leaves_at(point: Array) -> dict[int, Array]:
+        return data | {
+            v.id: x for v, x in zip(variables, from_real(point[None], inner), strict=True)
+        }
+
+    def answer_at(point: Array) -> Array:
+        leaves = leaves_at(point)
+        return to_real(tuple(evaluate(part, leaves) for part in compiled.answer), outer)[0]
 
     # The answer is an affine image of the variables, which we invert.
     size = to_real(inner, inner).size
-    offset = move_to(np.zeros(size))
-    matrix = np.column_stack([move_to(unit) - offset for unit in np.eye(size)])
+    offset = answer_at(np.zeros(size))
+    matrix = np.column_stack([answer_at(unit) - offset for unit in np.eye(size)])
     inverse, unreachable = np.linalg.pinv(matrix), null_space(matrix.T).T
     constraints = problem.constraints + [limit for v in variables for limit in v.domain]
     excesses = [side for constraint in constraints for side in _excesses(constraint)]
     sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
 
-    def terms_at(*answer: Array) -> Terms:
+    def terms_at(*answer: Array) -> tuple[Any, Array]:
         point = to_real(answer, outer)[0] - offset
-        move_to(inverse @ point)
-        sides = [np.ravel(side.value) for side in excesses]
+        leaves = leaves_at(inverse @ point)
+        sides = [np.ravel(evaluate(side, leaves)) for side in excesses]
         excess = np.concatenate([*sides, unreachable @ point, -unreachable @ point])
-        return Terms(np.array([sign * problem.objective.value]), excess[None])
+        return sign * np.real(evaluate(problem.objective.expr, leaves)).item(), excess
 
     return terms_at
 

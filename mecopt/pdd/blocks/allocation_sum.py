@@ -1,0 +1,78 @@
+"""The shares of the edge server that give the least weighted sum of the users' times.
+
+Under `offloading = "per-user"`, the whole task of user k takes the time l_k (local) if it is
+computed locally and its result sent on. Offloaded, it takes a_k + e_k/s_k: a_k (uplink) to send,
+and e_k (edge) over its share s_k of the server. The best ratio lets both parts end together, at
+
+    time_k = 1/(1/l_k + 1/(a_k + e_k/s_k)) = most_k·a_k + serving_k,
+    serving_k = most_k²·e_k/(s_k + e_k/(l_k + a_k)).
+
+Here most_k = l_k/(l_k + a_k) is the ratio that the user would offload to a server that took no
+time. That is convex in s_k, so with the users' weights ω_k the shares are one convex problem:
+
+    minimise    Σ_k weight_k·time_k
+    subject to  Σ_k s_k ≤ 1,      s ≥ 0
+"""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from mecopt.arrays import Array
+from mecopt.model.allocation import water_filling
+from mecopt.pdd.block import Answer, Block, Model
+
+
+@dataclass
+class Data:
+    """A draw has one server, so there is no axis of copies. All are positive, (..., K)."""
+
+    uplink: Array
+    """a_k, in seconds."""
+    local: Array
+    """l_k = c_k + d_k."""
+    edge: Array
+    """e_k."""
+    weight: Array
+    """ω_k."""
+
+
+def problem(
+    uplink: cp.Parameter, local: cp.Parameter, edge: cp.Parameter, weight: cp.Parameter
+) -> Model:
+    s = cp.Variable(uplink.shape, name="s")
+    most = local / (local + uplink)
+    serving = cp.multiply(
+        cp.multiply(cp.square(most), edge), cp.inv_pos(s + edge / (local + uplink))
+    )
+    time = cp.multiply(most, uplink) + serving
+    return cp.Problem(cp.Minimize(weight @ time), [cp.sum(s) <= 1, s >= 0]), (s,)
+
+
+def closed_form(data: Data) -> Answer:
+    """Every time falls as its share grows, so the whole server is used. With a multiplier ν > 0 on
+    that constraint, a user who is served has
+
+        ω_k·most_k²·e_k/(s_k + e_k/(l_k + a_k))² = ν,
+
+    and one whose left side is below ν at s_k = 0 gets nothing. This is water-filling:
+
+        s_k = width_k·max(0, level - floor_k),
+        width_k = most_k·√(ω_k·e_k),      floor_k = √(e_k/ω_k)/l_k,      level = 1/√ν.
+
+    Filling the m lowest floors with the whole server gives a level for each m. The true level is
+    the least of those.
+    """
+    shares = water_filling(data.local, data.uplink, data.edge, data.weight)
+    return (shares / np.sum(shares, axis=-1, keepdims=True),)
+
+
+BLOCK = Block(
+    name="allocation-sum",
+    paper="not in the paper",
+    steps={},
+    problem=problem,
+    closed_form=closed_form,
+    copies=None,
+)

@@ -1,0 +1,185 @@
+"""Rewrite a problem as a textbook states it into one that CVXPY can compile once for all data.
+
+CVXPY's rules for that (DPP) forbid `weight * sum_squares(x - target)`, because both factors hold
+data. Three rewritings, none of which changes the optimum, bring a convex problem within them:
+
+1. A formula in the data alone, such as `sqrt(weight)`, becomes a Parameter, worked out in NumPy.
+2. Under a factor of data, an affine term that holds data gets a variable of its own, tied to it:
+   `weight * sum_squares(r)` with `r == x - target`.
+3. A factor of a convex or concave term is a weight. It is given a sign, which its values must have.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
+from cvxpy.atoms.affine.unary_operators import NegExpression
+from cvxpy.atoms.elementwise.power import Power
+from cvxpy.expressions.constants.parameter import is_param_affine
+from scipy.sparse import issparse
+
+from mecopt.arrays import Array
+from mecopt.errors import InputError
+
+_PRODUCTS = (MulExpression, cp.kron, cp.convolve)  # `multiply` is a `MulExpression`
+
+
+@dataclass(frozen=True)
+class Input:
+    """A real Parameter of the rewritten problem, and where its value comes from."""
+
+    parameter: cp.Parameter
+    source: cp.Expression
+    """A formula in the data of the original problem."""
+    imaginary: bool = False
+    weighs: str = ""
+    """The term of which it is the weight, if it is one."""
+
+
+def evaluate(expression: cp.Expression, values: Mapping[int, Any]) -> Array:
+    """`expression` at `values`, by the id of each leaf. Unlike `.value`, this shares no state."""
+    if isinstance(expression, cp.Variable | cp.Parameter):
+        return values[expression.id]
+    if not expression.args:
+        return expression.value
+    value = expression.numeric([evaluate(argument, values) for argument in expression.args])
+    return np.reshape(value.toarray() if issparse(value) else value, expression.shape)
+
+
+class Rewriting:
+    """`problem` in DPP form, with its inputs, and real variables that hold the original ones."""
+
+    def __init__(self, original: cp.Problem) -> None:
+        self.inputs: list[Input] = []
+        self.parts: dict[int, list[cp.Variable]] = {}
+        """By an original variable's id: its real part, and its imaginary part if it has one."""
+        self._ties: list[cp.Constraint] = []
+        self._done: dict[tuple[int, bool], tuple[cp.Expression, cp.Expression]] = {}
+        objective = type(original.objective)(self._rewrite(original.objective.expr))
+        if not objective.is_dcp():
+            raise InputError(
+                f"`{original.objective}` breaks CVXPY's DCP rules: minimise a convex cost, "
+                "or maximise a concave one"
+            )
+        self.constraints = [self._constraint(limit) for limit in original.constraints]
+        self.problem = cp.Problem(objective, self.constraints + self._ties)
+
+    def _constraint(self, original: cp.Constraint) -> cp.Constraint:
+        limit = original.copy([self._rewrite(side) for side in original.args])
+        if not limit.is_dcp():
+            raise InputError(
+                f"the constraint `{original}` breaks CVXPY's DCP rules: write convex <= concave or "
+                "affine == affine, and replace a side that curves the wrong way by its tangent"
+            )
+        return limit
+
+    def _rewrite(self, term: cp.Expression, bare: bool = False) -> cp.Expression:
+        """`term` in DPP form. If `bare`, it stands under a factor of data and may hold none."""
+        bare = bare and bool(term.parameters())
+        if (key := (id(term), bare)) not in self._done:
+            new = self._rewritten(term, bare)
+            if not new.is_dcp():
+                raise InputError(
+                    f"the term `{term}` breaks CVXPY's DCP rules, so it is not known to be convex "
+                    "or concave: write it with one atom (`sum_squares`, `quad_over_lin`, "
+                    "`inv_pos`), or replace it by its tangent at the iterate"
+                )
+            self._done[key] = term, new  # holding `term` keeps its id from being used again
+        return self._done[key][1]
+
+    def _rewritten(self, term: cp.Expression, bare: bool) -> cp.Expression:
+        if isinstance(term, cp.Variable):
+            return self._variable(term)
+        if bare and (term.is_affine() or _data_factor(term) is not None):
+            return self._tied(self._rewrite(term))
+        if not term.variables():
+            return self._data(term)
+        if (simpler := _simplified(term)) is not None:
+            return self._rewrite(simpler, bare)
+        if (side := _data_factor(term)) is None:
+            return term.copy([self._rewrite(argument, bare) for argument in term.args])
+        factor, other = term.args[side], term.args[1 - side]
+        factor = self._data(factor) if other.is_affine() else self._input(factor, str(other))
+        other = self._rewrite(other, bare=True)
+        return term.copy([other, factor] if side else [factor, other])
+
+    def _data(self, term: cp.Expression) -> cp.Expression:
+        if not term.parameters():
+            return term
+        if isinstance(term, cp.Parameter) or not is_param_affine(term):
+            return self._input(term)
+        return term.copy([self._rewrite(argument) for argument in term.args])
+
+    def _input(self, source: cp.Expression, weighs: str = "") -> cp.Expression:
+        if source.is_complex():
+            real, imaginary = cp.Parameter(source.shape), cp.Parameter(source.shape)
+            self.inputs += [Input(real, source), Input(imaginary, source, imaginary=True)]
+            return real + 1j * imaginary
+        if weighs and _is_negated(source):
+            return -self._input(-source, weighs)
+        parameter = cp.Parameter(source.shape, nonneg=bool(weighs) or source.is_nonneg())
+        self.inputs.append(Input(parameter, source, weighs=weighs))
+        return parameter
+
+    def _variable(self, variable: cp.Variable) -> cp.Expression:
+        plain = _plain_like(variable)
+        self.parts[variable.id] = plain.variables()
+        if all(v is None or v is False for k, v in variable.attributes.items() if k != "complex"):
+            return plain
+        if any(
+            isinstance(end, cp.Expression) and end.parameters() for end in variable.bounds or ()
+        ):
+            raise InputError(
+                f"write the bounds of `{variable}` as constraints, since they are data"
+            )
+        self._ties.append(plain == variable)  # CVXPY replaces a variable that has attributes
+        return variable
+
+    def _tied(self, term: cp.Expression) -> cp.Expression:
+        """A variable in the place of `term`. The DCP rules press an epigraph's onto its term."""
+        new = cp.Variable(term.shape, nonneg=True) if term.is_nonneg() else _plain_like(term)
+        self._ties.append(
+            new == term if term.is_affine() else new >= term if term.is_convex() else new <= term
+        )
+        return new
+
+
+def _plain_like(term: cp.Expression) -> cp.Expression:
+    real = cp.Variable(term.shape)
+    return real + 1j * cp.Variable(term.shape) if term.is_complex() else real
+
+
+def _data_factor(term: cp.Expression) -> int | None:
+    """Which argument of a product holds data and no variable."""
+    if isinstance(term, DivExpression) and term.args[1].parameters():
+        return 1
+    sides = term.args if isinstance(term, _PRODUCTS) else ()
+    return next((i for i, s in enumerate(sides) if s.parameters() and not s.variables()), None)
+
+
+def _is_negated(factor: cp.Expression) -> bool:
+    """True for `-weight` or `-2 * weight`, whose sign is plain if that of the data is."""
+    if isinstance(factor, NegExpression):
+        return not _is_negated(factor.args[0])
+    if isinstance(factor, (*_PRODUCTS, DivExpression)) or len(factor.args) == 1:
+        return not factor.is_nonneg() and sum(map(_is_negated, factor.args)) % 2 == 1
+    return factor.is_nonpos() and not factor.is_nonneg()
+
+
+def _simplified(term: cp.Expression) -> cp.Expression | None:
+    """Division by data as a product, and complex squares as real ones, which need no cone."""
+    first = term.args[0]
+    if isinstance(term, DivExpression) and term.args[1].parameters():
+        return cp.multiply(1 / term.args[1], first)
+    if isinstance(term, cp.quad_over_lin) and first.is_complex() and term.is_scalar():
+        halves = [cp.vec(half(first), order="F") for half in (cp.real, cp.imag)]
+        return cp.reshape(cp.quad_over_lin(cp.hstack(halves), term.args[1]), term.shape, order="F")
+    if isinstance(term, Power) and isinstance(first, cp.abs) and term.p.value == 2:
+        inner = first.args[0]
+        if inner.is_complex():
+            return cp.square(cp.real(inner)) + cp.square(cp.imag(inner))
+        return cp.square(inner) if inner.is_affine() else None
+    return None
