@@ -8,6 +8,7 @@ It needs the `sionna` extra. docs/ray-tracers.md says how to run it without a GP
 import sys
 from pathlib import Path
 
+import pandas as pd
 import sionna.rt as rt
 
 import mecopt
@@ -35,10 +36,14 @@ def build_scene() -> rt.Scene:
     return scene
 
 
-def main(folder: Path) -> None:
+def trace(scene: rt.Scene) -> rt.Paths:
+    return rt.PathSolver(deterministic=True)(scene, max_depth=3, samples_per_src=100_000)
+
+
+def street_table() -> pd.DataFrame:
     scene = build_scene()
-    table = mecopt.from_sionna(
-        rt.PathSolver(deterministic=True)(scene, max_depth=3, samples_per_src=100_000),
+    return mecopt.from_sionna(
+        trace(scene),
         scene=scene,
         ue1=[f"ue1-{k}" for k in range(len(UE1))],
         ue2=[f"ue2-{k}" for k in range(len(UE2))],
@@ -46,6 +51,10 @@ def main(folder: Path) -> None:
         relay_tx="relay-tx",
         bs="bs",
     )
+
+
+def main(folder: Path) -> None:
+    table = street_table()
     folder.mkdir(parents=True, exist_ok=True)
     table.to_csv(folder / "street.csv", index=False)
     (folder / "street.toml").write_text('paths = "street.csv"\nnoise_dbm = -92\n')

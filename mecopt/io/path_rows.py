@@ -72,14 +72,15 @@ def _read_body(sheet: Sheet) -> PathRows:
     columns = choose_columns(sheet.header)
     link_place = columns.pop("link").place
     values = {key: array("d") for key in columns}
-    numbers, delays, delay_fault = Numbers(), Numbers(), None
+    # A spreadsheet takes complex numbers for text, and leaves their decimal marks as they were.
+    numbers, gains, delays, delay_fault = Numbers(), Numbers(), Numbers(), None
     places, imaginary, is_complex = array("q"), array("d"), False
     for row, cells in _path_rows(sheet, link_place):
         places.extend((row, LINKS.index(cell_text(cells[link_place]).lower())))
         for key, column in columns.items():
             cell = cells[column.place] if column.place < len(cells) else None
             if key == "gain":
-                gain = numbers.read_complex(cell, row, column.name)
+                gain = gains.read_complex(cell, row, column.name)
                 is_complex |= not {"i", "j"}.isdisjoint(cell_text(cell).lower())
                 values[key].append(gain.real)
                 imaginary.append(gain.imag)

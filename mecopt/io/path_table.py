@@ -42,7 +42,7 @@ def table_channels(table: "PathLike | pd.DataFrame", scenario: Scenario) -> Chan
 
 def _channels(rows: PathRows, scenario: Scenario) -> Channels:
     zeniths, azimuths = path_units.angles(rows)
-    gain = path_units.gains(rows, getattr(scenario, "sent_power_dbm", None))
+    gain = path_units.gains(rows, scenario.sent_power_dbm)
     delay = path_units.delays(rows, needed=scenario.subcarriers > 1)
     departure, arrival = direction(zeniths, azimuths)
     paths = Paths(gain, departure, arrival, delay)
@@ -60,7 +60,7 @@ def _channels(rows: PathRows, scenario: Scenario) -> Channels:
     order = np.lexsort((*keys, -np.abs(gain), slot, rows.link))
     order = order[gain[order] != 0]
     _warn_of_copies(rows.row[order], np.stack([rows.link, slot, *keys], axis=-1)[order])
-    order = order[strongest(links[order], gain[order], getattr(scenario, "strongest_paths", None))]
+    order = order[strongest(links[order], gain[order], scenario.strongest_paths)]
 
     members = [order[rows.link[order] == link] for link in range(len(LINKS))]
     distinct, counts = np.unique(links[order], axis=0, return_counts=True)

@@ -33,15 +33,19 @@ def displace(scene, tx, rx):
     )
 
 
-@pytest.mark.parametrize("synthetic", [True, False])
-def test_our_channel_at_displaced_antennas_is_sionnas(synthetic):
+@pytest.mark.parametrize(
+    ("synthetic", "subcarriers", "tolerance"), [(True, 1, 1e-5), (False, 1, 1e-5), (True, 16, 1e-4)]
+)
+def test_our_channel_at_displaced_antennas_is_sionnas(synthetic, subcarriers, tolerance):
     scene = build_scene()
+    offsets_hz = 20e6 * ((np.arange(subcarriers) + 0.5) / subcarriers - 0.5)
     table = mecopt.from_sionna(trace(scene, synthetic_array=synthetic), scene=scene, **ROLES)
     rng = np.random.default_rng(0)
     tx, rx = rng.uniform(-1.5, 1.5, (2, 2)), rng.uniform(-1.5, 1.5, (3, 2))
     channels = table_channels(table, mecopt.Scenario())
     uplink, backhaul, d2d = (
-        link.matrix(tx, rx) for link in (channels.uplink, channels.backhaul, channels.d2d)
+        np.stack([link.at_offset(np.array(f)).matrix(tx, rx) for f in offsets_hz], axis=-1)
+        for link in (channels.uplink, channels.backhaul, channels.d2d)
     )
     ours = {("relay-tx", "bs"): backhaul}
     for j, sender in enumerate(ROLES["ue1"]):
@@ -49,15 +53,43 @@ def test_our_channel_at_displaced_antennas_is_sionnas(synthetic):
         ours |= {(sender, hearer): d2d[k, j] for k, hearer in enumerate(ROLES["ue2"])}
 
     displace(scene, tx, rx)
-    theirs = trace(scene).cfr([0.0], normalize_delays=False, out_type="numpy")[..., 0, 0]
+    theirs = trace(scene).cfr(offsets_hz.tolist(), normalize_delays=False, out_type="numpy")[
+        ..., 0, :
+    ]
     errors = []
     for (sender, hearer), matrix in ours.items():
         exact = theirs[
             list(scene.receivers).index(hearer), :, list(scene.transmitters).index(sender)
         ]
-        errors.append(np.linalg.norm(matrix - exact) / np.linalg.norm(exact))
-    print(f"largest relative error over {len(errors)} links: {max(errors):.1e}")
-    assert max(errors) <= 1e-5
+        errors.append(
+            np.linalg.norm(matrix - exact, axis=(0, 1)) / np.linalg.norm(exact, axis=(0, 1))
+        )
+    worst = np.max(errors)
+    print(f"largest relative error, {len(errors)} links by {subcarriers} subcarriers: {worst:.1e}")
+    assert worst <= tolerance
+
+
+def test_a_trace_without_a_relay_or_results_solves():
+    scene = build_scene()
+    table = mecopt.from_sionna(trace(scene), scene=scene, ue1=["ue1-2", "ue1-3"], bs="relay-rx")
+    assert set(table.link) == {"uplink"}
+    scenario = mecopt.Scenario(relay=False, result_ratio=0, noise_dbm=-92)
+    assert mecopt.solve(scenario, channels=table, method="fpa").feasible
+
+
+def test_a_diffuse_trace_is_cut_to_its_strongest_paths():
+    scene = build_scene()
+    for material in scene.radio_materials.values():
+        material.scattering_coefficient = 0.3
+    paths = trace(scene, diffuse_reflection=True)
+    whole = mecopt.from_sionna(paths, scene=scene, **ROLES)
+    with pytest.warns(mecopt.InputWarning, match=f"of {len(whole):,} paths") as caught:
+        table = mecopt.from_sionna(paths, scene=scene, strongest_paths=50, **ROLES)
+    print(caught[0].message)
+    assert table.groupby(["link", "tx", "rx"]).size().max() == 50
+    with pytest.warns(mecopt.InputWarning, match="That drops"):
+        read = table_channels(whole, mecopt.Scenario(strongest_paths=50))
+    np.testing.assert_allclose(table_channels(table, mecopt.Scenario()).d2d.gain, read.d2d.gain)
 
 
 def test_paths_of_an_array_are_refused():
