@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from mecopt.capturing import watch
 from mecopt.model.scenario import Scenario
 from mecopt.pdd.blocks import BLOCKS
-from mecopt.pdd.crosscheck import Instance, watch
 from mecopt.pdd.state import State
+from mecopt.pdd.watching import Instance
 
 STAGES = ("early", "middle", "late")
 

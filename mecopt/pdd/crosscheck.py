@@ -5,32 +5,21 @@ assert report.agrees.all()
 """
 
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from copy import deepcopy
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict
 from functools import partial
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mecopt.arrays import leaves, take
-from mecopt.designs.layouts import check_region
-from mecopt.designs.problem import Problem
 from mecopt.errors import InputError, SolverError
-from mecopt.io.files import PathLike
-from mecopt.io.loading import as_scenario, load_channels
-from mecopt.model.options import Options
-from mecopt.model.scenario import Scenario
-from mecopt.pdd.block import Answer, Block, Solve, Step
-from mecopt.pdd.blocks import BLOCKS
-from mecopt.pdd.choice import BlockChoice, chosen_blocks
+from mecopt.pdd.block import Answer, Block, Solve
 from mecopt.pdd.convex import compile_seconds, solve_convex
 from mecopt.pdd.convex.terms import terms_of
 from mecopt.pdd.optimality import Errors, Subproblem, measure
-from mecopt.pdd.round import begin, play_round
-from mecopt.pdd.schedule import SCHEDULES
-from mecopt.pdd.state import State
+from mecopt.pdd.watching import Instance
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,45 +31,6 @@ TOLERANCES = {
         infeasibility=1e-9, kkt_residual=1e-7, objective_error=1e-6, argmin_error=1e-3
     ),
 }
-
-
-@dataclass(frozen=True)
-class Instance:
-    """The data of one call to a block, and where in a solve it arose."""
-
-    data: Any
-    step: str = ""
-    round: int = 0
-    penalty: float = np.nan
-    """κ."""
-
-
-def capture(
-    block: Block[Any],
-    scenario: Scenario | PathLike | None = None,
-    *,
-    seed: int = 0,
-    rounds: Iterable[int] = (1, 10, 40),
-    schedule: str = "default",
-    blocks: BlockChoice | None = None,
-) -> list[Instance]:
-    """What `block` is asked in the first sweep of each of `rounds`, in a solve of `scenario`.
-
-    The solve runs `blocks`, given as to `mecopt.solve`, or by default the built-in ones. `block`
-    takes the place of the one that has its name.
-    """
-    if blocks is None:
-        blocks = {block.name: block} if block.name in BLOCKS else {}
-    # As for "cvxpy", a closed form may belong to another problem: the check is there to find that.
-    order = list(chosen_blocks(blocks, backend="cvxpy"))
-    if block.name not in (names := [other.name for other in order]):
-        raise InputError(
-            f"no block of the sweep is named '{block.name}': name it after the one that it "
-            f"replaces ({', '.join(names)}), or put it in `blocks`"
-        )
-    order[names.index(block.name)] = block
-    seen = watch(order, scenario, seed, rounds, schedule)
-    return [instance for _, asked in seen for instance in asked[block.name]]
 
 
 def cross_check(
@@ -95,8 +45,8 @@ def cross_check(
     succeeded and that `infeasibility`, `kkt_residual`, `objective_error` and `argmin_error` are
     all within `TOLERANCES`. The first two judge the closed form alone.
 
-    The cost and constraints are read off the CVXPY problem, all copies together. `subproblem`
-    states them independently and copy by copy, which also tests that problem and its scaling.
+    The cost and constraints are read off the CVXPY problem, whose answer must then fix all its
+    variables. `subproblem` states them independently in NumPy, which also tests that problem.
     """
     import pandas as pd  # slow to load, and a solve does not need it
 
@@ -116,46 +66,6 @@ def cross_check(
     if not rows:
         raise InputError(f"there are no instances of block '{block.name}' to check")
     return pd.DataFrame(rows)
-
-
-def watch(
-    blocks: Sequence[Block[Any]],
-    scenario: Scenario | PathLike | None,
-    seed: int,
-    rounds: Iterable[int],
-    schedule: str,
-) -> Iterator[tuple[State, dict[str, list[Instance]]]]:
-    """After each of `rounds` of a solve: a copy of the state, and each block's instances."""
-    wanted = list(rounds) if isinstance(rounds, Iterable) else []
-    if not wanted or not all(isinstance(n, Integral) and n >= 1 for n in wanted):
-        raise InputError(f"rounds = {rounds!r}: give a list of round numbers, counted from 1")
-    if schedule not in SCHEDULES:
-        raise InputError(f"schedule = {schedule!r}: choose from {', '.join(SCHEDULES)}")
-    scenario, channels = load_channels(as_scenario(scenario), seed)
-    check_region(scenario)
-    run = begin(Problem.of(scenario, take(channels, None)), SCHEDULES[schedule])
-    for number in range(1, max(wanted) + 1):
-        asked: dict[str, list[Instance]] = {block.name: [] for block in blocks}
-        playing = [_recording(b, number, asked[b.name]) if number in wanted else b for b in blocks]
-        try:
-            play_round(run, number, SCHEDULES[schedule], playing, Options(schedule=schedule))
-        except SolverError as error:
-            raise SolverError(f"round {number}, {error}") from error
-        if number in wanted:
-            yield deepcopy(run.state), asked
-
-
-def _recording(block: Block[Any], number: int, asked: list[Instance]) -> Block[Any]:
-    """`block`, with steps that add the instances of their first run to `asked`."""
-
-    def run(name: str, step: Step, state: State, solve: Solve) -> None:
-        def note(data: Any) -> Answer:
-            asked.append(Instance(deepcopy(data), name, number, float(state.penalty[0])))
-            return solve(data)
-
-        step(state, solve if any(instance.step == name for instance in asked) else note)
-
-    return replace(block, steps={name: partial(run, name, s) for name, s in block.steps.items()})
 
 
 def _compare(
