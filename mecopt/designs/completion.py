@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mecopt.arrays import TINY as TINY
-from mecopt.arrays import Array, hermitian, norm2
+from mecopt.arrays import TINY, Array, hermitian, norm2
 from mecopt.designs.problem import Problem, Radio
 from mecopt.model.allocation import best_allocation
 from mecopt.model.design import D2D_FAMILIES, Design
@@ -61,10 +60,6 @@ def allocated(problem: Problem, design: Design) -> tuple[Design, Evaluation]:
     latency_s, parts = spend(scenario, scored.user_times, ratio, shares)
     design = replace(design, offload_ratio=ratio, edge_shares=shares)
     return design, replace(scored, latency_s=latency_s, parts=parts)
-
-
-def with_best_offload_ratio(problem: Problem, design: Design) -> Design:  # LEFTOVER
-    return allocated(problem, design)[0]
 
 
 def radio_of(scenario: Scenario, design: Design) -> Radio:

@@ -9,9 +9,14 @@ import numpy as np
 from mecopt.arrays import TINY, Array
 from mecopt.errors import InputError
 from mecopt.model.design import ANTENNA_KEYS, FAMILIES, Positions, family_shape
-from mecopt.model.geometry import HALF_WAVELENGTH as HALF_WAVELENGTH
-from mecopt.model.geometry import ROUNDING as ROUNDING
-from mecopt.model.geometry import antennas, grid, half_wave_grid, least_spacing, parked_grid
+from mecopt.model.geometry import (
+    ROUNDING,
+    antennas,
+    grid,
+    half_wave_grid,
+    least_spacing,
+    parked_grid,
+)
 from mecopt.model.geometry import line as line
 from mecopt.model.scenario import Scenario
 
@@ -23,18 +28,13 @@ def place(scenario: Scenario, layout: Layout, batch: tuple[int, ...] = ()) -> Po
     """Every movable array of every draw in the same `layout`, and the others on fixed lines."""
     arrays = {}
     for family in scenario.families:
-        if "count" in layout.__code__.co_varnames[:2] and family in scenario.movable:  # LEFTOVER
-            points = layout(scenario, antennas(scenario, family))  # type: ignore[arg-type]
-        else:
-            points = (layout if family in scenario.movable else line)(scenario, family)
+        points = (layout if family in scenario.movable else line)(scenario, family)
         arrays[family] = np.broadcast_to(points, batch + family_shape(scenario, family)).copy()
     return Positions.of(arrays)
 
 
 def compact(scenario: Scenario, family: str) -> Array:
     """A centred λ/2 grid, or the widest layout where the region is too small for that."""
-    if isinstance(family, int):  # LEFTOVER
-        scenario, family = scenario.replace(bs_antennas=family), "bs"
     points = half_wave_grid(scenario, family)
     return widest(scenario, family) if points is None else points
 
@@ -50,8 +50,6 @@ def roomy(scenario: Scenario, family: str) -> Array:
 
 def widest(scenario: Scenario, family: str) -> Array:
     """The layout with the largest spacing that we know in the region."""
-    if isinstance(family, int):  # LEFTOVER
-        scenario, family = scenario.replace(bs_antennas=family), "bs"
     sides = 2 * scenario.half_region(family)
     return sides * (_packing(antennas(scenario, family), *sides) - 0.5)
 

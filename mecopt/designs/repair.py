@@ -29,7 +29,7 @@ def repair(
     scenario: Scenario,
     arrays: Array,
     fallback: Array,
-    family: str = "bs",
+    family: str,
     parked: Array | None = None,
 ) -> Array:
     """Pull arrays (..., N, 2) of `family` into their bounds, and part antennas that are too close.

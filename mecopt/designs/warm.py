@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from mecopt.arrays import take
+from mecopt.arrays import choose, take
 from mecopt.designs.completion import complete, radio_of
 from mecopt.designs.problem import Problem
 from mecopt.designs.repair import repair_positions
@@ -40,8 +40,12 @@ def warm_problem(scenario: Scenario, channels: Channels, start: Design) -> Probl
     anywhere = scenario.replace(max_move_wavelengths=None)
     positions = repair_positions(anywhere, start.positions, cold.parked)
     radio = replace(radio_of(scenario, start), positions=positions)
+    fresh = matched(cold, positions)
     if start.uplink_shares is not None:  # a relay matrix for each turn is no use to users at once
-        radio = replace(radio, relay=matched(cold, positions).relay)
+        radio = replace(radio, relay=fresh.relay)
+    # A user who had no result before has a beam of zero, from which no slope leads away.
+    beams = choose(radio.d2d_beams.any(axis=-1), radio.d2d_beams, fresh.d2d_beams)
+    radio = replace(radio, d2d_beams=beams)
     return replace(cold, parked=positions, start=radio)
 
 

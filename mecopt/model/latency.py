@@ -58,14 +58,6 @@ def aggregate(scenario: Scenario, per_user: Array) -> Array:
     return per_user.sum(axis=-1) if scenario.aggregate == "sum" else per_user.max(axis=-1)
 
 
-def sending_time(scenario: Scenario, bits: float, rates: Array) -> Array:
-    """The time for every user to send `bits` at `rates` (..., K), in bit/s/Hz."""
-    if bits == 0:
-        return np.zeros(rates.shape[:-1])
-    with np.errstate(divide="ignore", over="ignore"):
-        return aggregate(scenario, bits / scenario.bandwidth_hz / rates)
-
-
 def user_times(scenario: Scenario, uplink_rates: Array, d2d_rates: Array) -> Times:
     """a_k, c_k, e_k and d_k (..., K) for the users' rates (..., K), in bit/s/Hz."""
     bits = scenario.per_user("task_bits")

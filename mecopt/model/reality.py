@@ -39,7 +39,10 @@ def check_reality(scenario: Scenario, channels: Channels) -> None:
 def assess(scenario: Scenario, channels: Channels, design: Design, seed: int) -> Evaluation:
     """The score of one draw's design, with the reality check."""
     scored = score(scenario, channels, design)
-    return replace(scored, realised=realise(scenario, channels, design, seed))
+    try:
+        return replace(scored, realised=realise(scenario, channels, design, seed))
+    except np.linalg.LinAlgError:  # powers so far over their limits that they overflow
+        return scored
 
 
 def realise(

@@ -141,7 +141,10 @@ class Scenario(BaseModel):
         try:
             super().__init__(**keys)
         except ValidationError as error:
-            raise InputError("; ".join(_explain(item) for item in error.errors())) from None
+            firsts: dict[Any, str] = {}  # a long list may be wrong in every entry
+            for item in error.errors():
+                firsts.setdefault(item["loc"][0], _explain(item))
+            raise InputError("; ".join(firsts.values())) from None
         if not self.relay:
             self._refuse_relay_keys()
         if self.paths is None or "pairs" in self.model_fields_set:  # else the table has the count

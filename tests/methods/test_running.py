@@ -83,6 +83,13 @@ def test_antennas_travel_from_the_start(method):
     assert result.realised.travel_s == pytest.approx(longest / 2)
 
 
+@pytest.mark.parametrize("method", ["pdd", "search"])
+def test_a_user_who_now_has_a_result_gets_a_beam(method):
+    start = mecopt.solve(SMALL.replace(result_ratio=[0, 1]), method="cm-ma", max_rounds=0)
+    result = mecopt.solve(SMALL, method=method, start=start, max_rounds=1, starts=1)
+    assert (result.d2d_sinr > 0.1).all()
+
+
 def test_a_start_that_does_not_fit_is_refused():
     solve = "solve scenario.toml --start pdd.json"
     assert_refused(f"{solve} --set bs_antennas=5", "the start pdd.json: design.positions.bs has")

@@ -71,6 +71,14 @@ def test_the_scale_of_a_combiner_changes_nothing(scale):
     assert scaled.uplink_sinr == pytest.approx(mecopt.evaluate(scenario, design).uplink_sinr)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_design_that_overflows_is_infeasible_and_has_no_realised_latency():
+    design = matched(SINGLE)
+    scored = mecopt.evaluate(SINGLE, replace(design, relay_matrix=1e305 * design.relay_matrix))
+    assert not scored.feasible
+    assert np.isnan(scored.realised_latency_s)
+
+
 def test_complex_positions_are_refused():
     design = matched(SINGLE)
     positions = replace(design.positions, bs=design.positions.bs + 1j)
