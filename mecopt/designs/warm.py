@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from mecopt.arrays import choose, take
+from mecopt.arrays import choose, norm2, take
 from mecopt.designs.completion import complete, radio_of
 from mecopt.designs.problem import Problem
 from mecopt.designs.repair import repair_positions
@@ -44,7 +44,7 @@ def warm_problem(scenario: Scenario, channels: Channels, start: Design) -> Probl
     if start.uplink_shares is not None:  # a relay matrix for each turn is no use to users at once
         radio = replace(radio, relay=fresh.relay)
     # A user who had no result before has a beam of zero, from which no slope leads away.
-    beams = choose(radio.d2d_beams.any(axis=-1), radio.d2d_beams, fresh.d2d_beams)
+    beams = choose(norm2(radio.d2d_beams) > 0, radio.d2d_beams, fresh.d2d_beams)
     radio = replace(radio, d2d_beams=beams)
     return replace(cold, parked=positions, start=radio)
 
