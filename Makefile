@@ -1,6 +1,13 @@
+# On Windows, run make from a POSIX shell such as Git Bash.
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+SCRIPTS := Scripts
+else
 PYTHON ?= python3
+SCRIPTS := bin
+endif
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN := $(VENV)/$(SCRIPTS)
 
 .PHONY: solve test lint
 
@@ -26,21 +33,37 @@ $(VENV)/.extra-%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$*]"
 	touch $@
 
-.PHONY: test-install test-sionna picture
+.PHONY: test-install test-lowest sionna test-sionna retrace picture
 
 # SOURCES=wheel skips the install from a git URL.
 SOURCES ?= wheel git
 test-install:
 	bash tests/try_install.sh $(PYTHON) $(SOURCES)
 
+# The tests, on the lowest version of each package that pyproject.toml admits. Use Python 3.11.
+LOWEST_VENV ?= .venv-lowest
+test-lowest:
+	$(PYTHON) -m venv $(LOWEST_VENV)
+	$(PYTHON) tests/lowest_versions.py > $(LOWEST_VENV)/lowest.txt
+	$(LOWEST_VENV)/$(SCRIPTS)/python -m pip install --quiet --disable-pip-version-check \
+		--constraint $(LOWEST_VENV)/lowest.txt -e ".[dev]"
+	$(LOWEST_VENV)/$(SCRIPTS)/python -m pytest -q $(or $(ARGS),-n 2)
+
 # Sionna has an environment of its own. Without a GPU it needs LLVM: apt-get install libllvm19
 SIONNA_VENV ?= .venv-sionna
-test-sionna: export DRJIT_LIBLLVM_PATH ?= $(firstword $(wildcard /usr/lib/*/libLLVM-19.so))
-test-sionna:
+SIONNA_PYTHON := $(SIONNA_VENV)/$(SCRIPTS)/python
+test-sionna retrace: export DRJIT_LIBLLVM_PATH ?= $(firstword $(wildcard /usr/lib/*/libLLVM-19.so))
+sionna:
 	$(MAKE) VENV=$(SIONNA_VENV) $(SIONNA_VENV)/.extra-sionna
-	$(SIONNA_VENV)/bin/python -m pip install --quiet --disable-pip-version-check pytest
-	$(SIONNA_VENV)/bin/python -m pytest -q -s tests/sionna_rt/check_importer.py
-	$(SIONNA_VENV)/bin/python examples/trace_street.py build/street
+
+test-sionna: sionna
+	$(SIONNA_PYTHON) -m pip install --quiet --disable-pip-version-check pytest
+	$(SIONNA_PYTHON) -m pytest -q -s tests/sionna_rt/check_importer.py
+	$(SIONNA_PYTHON) examples/trace_street.py build/street
+
+# Designs under a new trace at their own antennas: see docs/ray-tracers.md.
+retrace: sionna
+	$(SIONNA_PYTHON) -m tests.sionna_rt.retrace
 
 # The picture in the README.
 picture: solve

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from mecopt.cli.reporting import reporting
+from mecopt.cli.spelling import spell_missing_symbols
 from mecopt.version import __version__
 
 COMMANDS = (
@@ -32,6 +33,10 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         return importlib.import_module(f"{__name__}.{_MODULES.get(cmd_name, cmd_name)}").command
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        spell_missing_symbols()
+        return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
         with reporting():

@@ -1,7 +1,5 @@
 """Errors and warnings as plain lines, and the exit codes. Every command runs inside `reporting`."""
 
-import io
-import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,9 +17,6 @@ EXIT_INTERRUPTED = 130
 @contextmanager
 def reporting() -> Iterator[None]:
     """Turn our exceptions into a message and an exit code, and warnings into one line each."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a Windows code page has no ρ
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")

@@ -26,7 +26,8 @@ def gains(rows: PathRows, sent_power_dbm: float | None) -> Array:
     if sent_power_dbm is not None and (not rows.of("power") or rows.of("sent_power")):
         warn("sent_power_dbm is not used, since the path table gives its gains without it")
     too_large = f"is a gain of over {MAX_GAIN_DB} dB. Check the column's unit"
-    values, forms = rows.values, []
+    values = rows.values
+    forms: list[Array] = []
     for key in values.keys() & {"gain_re", "gain_im", "gain"}:
         rows.refuse_first(np.abs(values[key]) > 10 ** (MAX_GAIN_DB / 20), key, too_large)
     if "gain" in values:

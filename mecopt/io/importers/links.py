@@ -46,7 +46,8 @@ def role_links(
     bs: _Device,
 ) -> dict[Link, tuple[_Device, _Device]]:
     """The sender and the receiver of every link. The relay, and any UE2, may be None."""
-    if np.ndim(ue1) != 1 or not len(ue1) or (ue2 is not None and np.shape(ue2) != np.shape(ue1)):
+    shape, other = (np.array(ues, dtype=object).shape for ues in (ue1, ue2))
+    if len(shape) != 1 or not shape[0] or (ue2 is not None and other != shape):
         raise InputError(
             "ue1 and ue2 must be lists of the same length, with a device for each pair. Leave "
             "ue2 out if no user sends a result"

@@ -57,7 +57,8 @@ def from_nist_qd(
 
 def _records(text: str, nodes: set[int]) -> dict[tuple[int, int], dict[str, Any]]:
     """The objects of the links among `nodes`, by sender and receiver."""
-    records, seen = {}, set()
+    records = {}
+    seen: set[int] = set()
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip():
             continue
