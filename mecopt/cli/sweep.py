@@ -83,7 +83,7 @@ def command(
         stop("Interrupted: finished batches are saved, so repeat it to resume.", EXIT_INTERRUPTED)
     click.echo(_summary(rows, "latency_s", "Mean latency"))
     designs = rows[rows["status"] != "bound"]
-    if len(designs) and {*REALITY_KEYS} & {*scenario.model_dump(exclude_defaults=True), *rows}:
+    if len(designs) and {*REALITY_KEYS} & {*scenario.changed_keys(), *rows}:
         click.echo("\n" + _summary(designs, "realised_latency_s", "Mean realised latency"))
     if (saved_in := rows.attrs.get("saved_in", out)) is None:
         stop(f"Error: neither {out} nor a file beside it could be written", EXIT_FAILED)

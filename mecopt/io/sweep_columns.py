@@ -92,7 +92,7 @@ def sheet_rows(data: bytes) -> pd.DataFrame:
     width, places, body = len(sheet.header), [], []
     for row, cells in sheet.rows:
         filled = [text for cell in cells if (text := cell_text(cell))]
-        if len(filled) == 1 and filled[0].startswith("#"):
+        if len(filled) == 1 and filled[0].startswith(("#", "```")):
             continue
         if any(map(cell_text, cells[width:])):
             raise InputError(

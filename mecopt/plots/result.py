@@ -16,6 +16,7 @@ from mecopt.io.json_data import read_document
 from mecopt.io.result_file import decode_result
 from mecopt.model.design import ANTENNA_KEYS, Positions
 from mecopt.model.result import Result, Status
+from mecopt.model.scenario import REALITY_KEYS
 from mecopt.plots.images import IMAGE_SUFFIXES, Picture, save
 from mecopt.plots.result_charts import draw_convergence, draw_timeline
 from mecopt.plots.result_maps import AFTER, BEFORE, Panel, draw_antennas, draw_array
@@ -131,9 +132,11 @@ def _title(result: Result, shown: int) -> str:
     title = f"{method}: latency {result.latency_s:.4g} s"
     if np.isfinite(result.start_latency_s):
         title += f", from {result.start_latency_s:.4g} s"
+    if result.scenario.changed_keys().keys() & REALITY_KEYS and result.realised is not None:
+        title += f"; realised {result.realised.latency_s:.4g} s"
     ending = "round limit" if result.status is Status.MAX_ROUNDS else result.status.value
     notes = [] if result.converged else [f"not converged: {ending}"]
-    if not result.evaluation.feasible:
+    if not result.feasible:
         notes.append("infeasible")
     if shown < result.scenario.pairs:
         notes.append(f"{shown} of {result.scenario.pairs} pairs shown")

@@ -35,7 +35,7 @@ def draw_timeline(axes: Axes, result: Result, users: Sequence[int]) -> None:
 def _draw_users(axes: Axes, result: Result, users: Sequence[int], shares: Array) -> None:
     """A user's offloaded part, and under it the local part that runs beside it."""
     parts, at = take(result.evaluation.parts, list(users)), np.arange(len(users))
-    bars = {
+    bars: dict[str, Any] = {
         "uplink": (at - 0.19, 0, parts.uplink_s, _RADIO),
         "edge": (at - 0.19, parts.uplink_s, parts.edge_s, _COMPUTING),
         "local": (at + 0.19, 0, parts.local_s, "#f5d58a"),

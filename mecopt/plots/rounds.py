@@ -1,6 +1,7 @@
 """The PDD round by round under each schedule: its latency, and its constraint violation."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 import seaborn as sns
@@ -34,7 +35,7 @@ def draw_latency_by_round(
     """The mean latency of the best feasible design so far, and `levels` of other methods."""
     entries = _draw(axes, rows, "latency_s")
     for method, latency_s in (levels or {}).items():
-        look = line_style(styles_for([method])[method]) | {"marker": ""}
+        look = line_style(replace(styles_for([method])[method], marker=""))
         axes.axhline(latency_s, **look)
         entries.append(Line2D([], [], label=LEGEND_NAMES[method], **look))
     _finish(axes, rows, entries, "Mean latency, best so far (s)")

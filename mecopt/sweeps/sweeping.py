@@ -8,14 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mecopt.api import own_blocks
-from mecopt.designs.layouts import check_parking, check_region
+from mecopt.api import check_job, own_blocks
 from mecopt.errors import InputError, warn
 from mecopt.io.files import PathLike, check_writable, naming
-from mecopt.io.limits import check_memory
 from mecopt.io.loading import as_scenario
 from mecopt.io.sweep_table import SUFFIXES, is_csv, settings_path
-from mecopt.methods import check_method, find_method
 from mecopt.model.options import Options, checked_count, checked_options
 from mecopt.model.scenario import Scenario
 from mecopt.sweeps.batches import Batch, cut
@@ -130,11 +127,8 @@ def _check_methods(
     for point in points:
         channels = point.channels(options.seed, 0)
         for name in (entrant.name for entrant in entrants if entrant.is_ours):
-            check_method(name, point.scenario)
             with naming(f"method {name}"):
-                check_region(point.scenario, find_method(name).in_region)
-                check_parking(point.scenario, find_method(name).in_region)
-                check_memory(point.scenario, channels, name, options)
+                check_job(point.scenario, channels, name, options)
 
 
 def _checked_redo(redo: str | Iterable[str], entrants: Sequence[Entrant]) -> list[str]:

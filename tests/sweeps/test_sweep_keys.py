@@ -94,6 +94,12 @@ def test_one_solve_serves_every_imperfection(monkeypatch):
     assert alone.realised_latency_s[0] == pytest.approx(solved, rel=1e-6)
 
 
+def test_fixed_antennas_neither_miss_nor_travel():
+    world = SMALL.replace(position_error_wavelengths=0.2, antenna_speed_wavelengths_per_s=1)
+    rows = mecopt.sweep(world, methods="fpa,fpa-wide", trials=2)
+    np.testing.assert_allclose(rows.realised_latency_s, rows.latency_s, rtol=1e-9)
+
+
 def test_in_a_perfect_world_the_realised_latency_is_the_planned_one():
     rows = mecopt.sweep(SMALL, methods=["fpa", matched], trials=2)
     np.testing.assert_allclose(rows.realised_latency_s, rows.latency_s, rtol=1e-9)

@@ -75,7 +75,7 @@ def _convergence(tables: Tables) -> Iterator[Finding]:
             "The latency converges in about 28 outer iterations",
             f"rounds until it is within {SETTLED_PERCENT}% of its last value, {schedule} schedule",
             paired(latency_settles, curves),
-            *(_about(28) if schedule == "paper" else ()),
+            *_rounds_claimed(28, schedule),
             unit="",
             stronger=-1,
         )
@@ -85,7 +85,7 @@ def _convergence(tables: Tables) -> Iterator[Finding]:
             "The equalities are met after about 30 outer iterations",
             f"rounds until half the draws are within {PAPER_VIOLATION:g}, {schedule} schedule",
             paired(violation_settles, met),
-            *(_about(30) if schedule == "paper" else ()),
+            *_rounds_claimed(30, schedule),
             unit="",
             beyond=curves.columns.max(),
             stronger=-1,
@@ -94,6 +94,11 @@ def _convergence(tables: Tables) -> Iterator[Finding]:
 
 def _about(count: int) -> tuple[float, float]:
     return count * (1 - ABOUT), count * (1 + ABOUT)
+
+
+def _rounds_claimed(count: int, schedule: str) -> tuple[float, float]:
+    """The paper claims nothing of our schedule."""
+    return _about(count) if schedule == "paper" else (-np.inf, np.inf)
 
 
 def _by_method(*parts: pd.DataFrame) -> pd.DataFrame:

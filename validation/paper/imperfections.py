@@ -53,8 +53,13 @@ IMPERFECTIONS = (
     SPEED,
 )
 
-_WORLDS = [{}, *(change for each in IMPERFECTIONS for change in each.changes())]
-_LIMITED = [change | {LIMIT: limit} for limit in LIMITS[:-1] for change in SPEED.changes()]
+_WORLDS: list[dict[str, Any]] = [
+    {},
+    *(change for each in IMPERFECTIONS for change in each.changes()),
+]
+_LIMITED: list[dict[str, Any]] = [
+    change | {LIMIT: limit} for limit in LIMITS[:-1] for change in SPEED.changes()
+]
 _UNCHANGED = {key: getattr(Scenario(), key) for change in _WORLDS + _LIMITED for key in change}
 
 

@@ -44,14 +44,16 @@ fixed arrays in the same world. Intervals are 95% paired bootstraps. Failed tria
 ## Where moving stops paying
 
 The first value at which the gain is zero, with its interval, interpolated on the figure's scales.
-Moves are not limited.
+Moving pays at milder values: smaller errors and spreads, and higher speeds. "Beyond" says that it
+still pays at the worst value tried. Moves are not limited.
 
 {break_even}
 
 ## The best limit on the moves
 
-For each speed, the `max_move_wavelengths` with the least mean realised latency, of {limits}. It is
-chosen on the same draws that score it. At 3.5 GHz, 1 m/s is 11.7 wavelengths a second.
+For each speed, the `max_move_wavelengths` with the least mean realised latency, out of
+{limits}. It is chosen on the same draws that score it. At 3.5 GHz, 1 m/s is 11.7
+wavelengths a second.
 
 {best_limits}
 
@@ -148,7 +150,7 @@ def _gain_text(gain: Estimate) -> str:
 
 
 def _latency_rows(rows: pd.DataFrame) -> Iterator[list[str]]:
-    worlds = [("no imperfection", "", {})] + [
+    worlds: list[tuple[str, str, dict]] = [("no imperfection", "", {})] + [
         ("" if i else f"`{each.key}`", label_text(change[each.key]), change)
         for each in IMPERFECTIONS
         for i, change in enumerate(each.changes())
