@@ -127,4 +127,5 @@ def _summary(rows: "pd.DataFrame", column: str, title: str) -> str:
     table = means.reset_index(drop=not varied).rename_axis(columns=None)
     table[varied] = table[varied].map(label_text)
     text = table.to_string(index=False, float_format="{:.4g}".format, na_rep="failed")
-    return f"{title} in seconds, {groups.size().max()} trials a point\n{text}"
+    trials = groups.size().max()
+    return f"{title} in seconds, {trials} trial{'s' * int(trials > 1)} a point\n{text}"

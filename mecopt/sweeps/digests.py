@@ -1,6 +1,7 @@
 """Tell from one run to the next whether a user's own code is the same."""
 
 import dataclasses
+import dis
 import hashlib
 import inspect
 from collections.abc import Iterator
@@ -49,9 +50,7 @@ def _parts(thing: Any, depth: int) -> Iterator[str]:
     elif inspect.isfunction(thing):
         yield thing.__name__ if _is_ours(thing) else _source(thing) or _bytecode(thing.__code__)
         held = [thing.__defaults__, *(thing.__kwdefaults__ or {}).items()]
-        for cell in thing.__closure__ or ():
-            with suppress(ValueError):  # not assigned yet
-                held.append(cell.cell_contents)
+        held += _closed_over(thing)
     elif inspect.isclass(thing):
         for kind in thing.__mro__[:-1]:
             if source := kind.__name__ if _is_ours(kind) else _source(kind):
@@ -66,6 +65,15 @@ def _parts(thing: Any, depth: int) -> Iterator[str]:
     if depth:
         for part in held:
             yield from _parts(part, depth - 1)
+
+
+def _closed_over(function: Any) -> Iterator[object]:
+    """What it reads from the functions round it. What it assigns there is state, not code."""
+    assigned = {i.argval for i in dis.get_instructions(function) if i.opname == "STORE_DEREF"}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        if name not in assigned:
+            with suppress(ValueError):  # it has no value yet
+                yield cell.cell_contents
 
 
 def _is_ours(thing: Any) -> bool:

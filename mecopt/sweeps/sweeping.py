@@ -13,6 +13,7 @@ from mecopt.errors import InputError, warn
 from mecopt.io.files import PathLike, check_writable, naming
 from mecopt.io.loading import as_scenario
 from mecopt.io.sweep_table import SUFFIXES, is_csv, settings_path
+from mecopt.methods import check_method
 from mecopt.model.options import Options, checked_count, checked_options
 from mecopt.model.scenario import Scenario
 from mecopt.sweeps.batches import Batch, cut
@@ -127,6 +128,7 @@ def _check_methods(
     for point in points:
         channels = point.channels(options.seed, 0)
         for name in (entrant.name for entrant in entrants if entrant.is_ours):
+            check_method(name, point.scenario)  # first, since its message names the method
             with naming(f"method {name}"):
                 check_job(point.scenario, channels, name, options)
 

@@ -32,5 +32,17 @@ def test_an_edit_is_noticed_and_running_the_cell_again_is_not(code):
     assert typed(code.format(1)) == typed("\n\n" + code.format(1)) != typed(code.format(2))
 
 
+def test_counting_calls_is_no_edit():
+    calls = 0
+
+    def method():
+        nonlocal calls
+        calls += 1
+
+    before = digest(method)
+    method()
+    assert digest(method) == before
+
+
 def test_the_digest_of_release_0_1_is_still_known():
     assert is_same(hashlib.sha256(inspect.getsource(matched).encode()).hexdigest(), digest(matched))

@@ -44,7 +44,7 @@ def assert_no_drift(method, stored, fresh):
 
 
 def test_no_row_is_missing_or_made_with_other_settings():
-    batches = plan(panels.TRIALS) | imperfections.plan(imperfections.TRIALS)
+    batches = plan(panels.TRIALS) | imperfections.plan(panels.TRIALS)
     stores = open_stores(TABLES.folder, batches)
     lacking = [name for name, store in stores.items() if store.missing(batches[name])]
     assert not lacking, "run make figures"

@@ -15,10 +15,11 @@ from mecopt.model.options import checked_count
 from mecopt.sweeps.workers import workers
 from validation.machine import processor
 from validation.pages import fill
-from validation.paper import imperfections, imperfections_page, panels
+from validation.paper import imperfections, imperfections_page
 from validation.paper.claims_page import claims_page
 from validation.paper.computing import compute, plan
 from validation.paper.drawing import draw_all
+from validation.paper.panels import TRIALS
 from validation.paper.tables import Tables
 
 _PARTS = {"panels": "The ten panels and the claims", "reality": "The figure on imperfections"}
@@ -27,11 +28,7 @@ _PARTS = {"panels": "The ten panels and the claims", "reality": "The figure on i
 @click.command()
 @click.argument("folder", type=options.FILE)
 @click.option("--only", type=click.Choice(list(_PARTS)), help="Make just this part.")
-@click.option(
-    "--trials",
-    type=int,
-    help=f"Draws a point.  [default: {panels.TRIALS}, and {imperfections.TRIALS} for reality]",
-)
+@click.option("--trials", type=int, default=TRIALS, show_default=True, help="Draws a point.")
 @click.option(
     "--claims",
     type=options.FILE,
@@ -44,7 +41,7 @@ _PARTS = {"panels": "The ten panels and the claims", "reality": "The figure on i
 def main(
     folder: Path,
     only: str | None,
-    trials: int | None,
+    trials: int,
     claims: Path | None,
     jobs: int,
     scheduler: str | None,
@@ -53,10 +50,9 @@ def main(
 ) -> None:
     """Compute the rows that FOLDER/tables lacks, draw FOLDER/figures, and write the pages."""
     with reporting(), workers(jobs, scheduler) as run:
-        given = None if trials is None else checked_count("trials", trials, 2, 10_000)
-        draws = {"panels": given or panels.TRIALS, "reality": given or imperfections.TRIALS}
+        trials = checked_count("trials", trials, 2, 10_000)
         planners = {"panels": plan, "reality": imperfections.plan}
-        plans = {part: planners[part](draws[part]) for part in _PARTS if only in (None, part)}
+        plans = {part: planners[part](trials) for part in _PARTS if only in (None, part)}
         used = {b.entrant.name for p in plans.values() for table in p.values() for b in table}
         if unknown := set(redo) - used:
             raise InputError(f"--redo {unknown.pop()}: choose from {', '.join(sorted(used))}")
@@ -71,11 +67,11 @@ def main(
             began = time.perf_counter()
             compute(folder, batches, run, overwrite, redo, progress=part)
             publish = _publish_panels if part == "panels" else _publish_reality
-            saved = publish(Tables(folder, draws[part]), page)
+            saved = publish(Tables(folder, trials), page)
             minutes = (time.perf_counter() - began) / 60
             tell(f"Saved {folder / 'figures'} and {saved} in {minutes:.1f} minutes")
             if overwrite and scheduler is None:
-                _record_time(page.with_name("figures.md"), part, draws[part], jobs, minutes)
+                _record_time(page.with_name("figures.md"), part, trials, jobs, minutes)
 
 
 def _publish_panels(tables: Tables, page: Path) -> Path:

@@ -19,7 +19,6 @@ from validation.paper.panels import SEED
 from validation.paper.verdicts import crossing, paired, percent_below
 
 TABLE = "reality"
-TRIALS = 50
 
 MOVING = ("pdd", "search")
 FIXED = ("fpa", "fpa-wide")
