@@ -41,8 +41,10 @@ def draw_curves(
     data = pd.DataFrame(
         {"method": rows["method"], "place": places, "y": values.mask(failed), "failed": failed}
     )
-    entries = []
-    for rank, (method, style) in enumerate(styles_for(data["method"]).items()):
+    entries, styles = [], styles_for(data["method"])
+    # In a category the methods stand side by side, or their intervals would hide each other.
+    step = 0 if numeric or x == "method" else min(0.1, 0.7 / len(styles))
+    for rank, (method, style) in enumerate(styles.items()):
         own = data[data["method"] == method]
         scored = own.dropna(subset="y")
         if scored.empty and not own["failed"].any():
@@ -54,7 +56,8 @@ def draw_curves(
         if len(scored):
             points = {at: draws.to_numpy() for at, draws in scored.groupby("place")["y"]}
             estimates = [(draws.mean(), *mean_interval(draws)) for draws in points.values()]
-            draw_estimates(axes, list(points), estimates, look, rank)
+            along = np.array(list(points)) + step * (rank - (len(styles) - 1) / 2)
+            draw_estimates(axes, along, estimates, look, rank)
             if method in levels:
                 name = f"{name} with {label_text(rows[x][scored.index[0]])}"
                 axes.axhline(estimates[0][0], color=style.colour, linewidth=0.9)

@@ -42,7 +42,7 @@ def plot_result(result: Result, pairs: Sequence[int] = ()) -> Figure:
     top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     panels = _panels(top, layout)
     *_, image = (draw_array(axes, panel, result) for axes, panel in panels.items())
-    label = "Channel power (dB from the panel's peak)"
+    label = "Channel power" + ("\n" if len(layout) == 1 else " ") + "(dB from the panel's peak)"
     ticks = (-12, -6, -4, -3, -2, -1, 0)
     top.colorbar(image, ax=list(panels), label=label, ticks=ticks, shrink=0.8, aspect=35, pad=0.02)
     first = next(iter(panels))
