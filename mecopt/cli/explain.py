@@ -1,63 +1,95 @@
 """`mecopt explain`."""
 
-import textwrap
+from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
-_WIDTH = 100  # of the source that is shown
+from mecopt.cli import options
+from mecopt.cli.reporting import tell
+from mecopt.errors import InputError
+from mecopt.io.files import check_writable, write_atomically
+
+_LAST_ROUND = 1000
 
 
 @click.command("explain")
 @click.argument("name", metavar="[BLOCK]", required=False)
-def command(name: str | None) -> None:
+@options.scenario_argument
+@click.option(
+    "--round",
+    "number",
+    type=click.IntRange(1, _LAST_ROUND),
+    default=10,
+    show_default=True,
+    help="Show the block in the last pass of this round.",
+)
+@click.option(
+    "--step", type=int, help="Which of the block's steps.  [default: the first that runs]"
+)
+@click.option("--copy", default=1, show_default=True, help="Which user, antenna or other copy.")
+@options.set_option
+@options.seed_option
+@options.schedule_option
+@click.option("--out", type=options.FILE, help="Write that problem as a script: FILE.py.")
+@click.pass_context
+def command(
+    context: click.Context,
+    name: str | None,
+    scenario_file: Path | None,
+    number: int,
+    step: int | None,
+    copy: int,
+    settings: tuple[str, ...],
+    seed: int,
+    schedule: str,
+    out: Path | None,
+) -> None:
     """Show a block's subproblem and both solutions.
 
-    These are the CVXPY problem and the closed form that the solver runs, with the derivation.
-    Without a BLOCK, the blocks are listed in the order of a sweep.
+    BLOCK alone gives the CVXPY problem and the closed form that the solver runs, with the
+    derivation. With a scenario or any option, the block is shown inside a real solve: its data,
+    the answers of the closed form, Clarabel and SCS, and the multipliers. Without a BLOCK, the
+    blocks are listed in the order of a pass.
     """
-    click.echo(_listing() if name is None else _explanation(name))
-
-
-def _listing() -> str:
+    from mecopt.capturing import instances_of, watch
+    from mecopt.cli import explanation
     from mecopt.pdd.blocks import BLOCKS
-    from mecopt.pdd.text import block_text
-
-    lines = ["One sweep of the PDD solves these blocks, in this order.", ""]
-    for number, (name, block) in enumerate(BLOCKS.items(), start=1):
-        lines.append(_hanging(f"{number:2}  {name:<15}", block_text(block).summary))
-        lines.append(_hanging(" " * 19, f"Paper: {block.paper}"))
-    return "\n".join([*lines, "", "Read one with: mecopt explain BLOCK"])
-
-
-def _explanation(name: str) -> str:
     from mecopt.pdd.choice import find_block
-    from mecopt.pdd.text import block_text
+    from mecopt.pdd.script import script
+    from mecopt.pdd.specimen import Specimen
 
+    sources = {context.get_parameter_source(key) for key in context.params if key != "name"}
+    in_a_solve = ParameterSource.COMMANDLINE in sources
+    if name is None and not in_a_solve:
+        return click.echo(explanation.listing())
+    if name is None or name.endswith(".toml"):
+        raise InputError("name a block first, as in: mecopt explain position SCENARIO.toml")
     block = find_block(name)
-    text = block_text(block)
-    heading = [
-        _hanging("", text.summary),
-        "",
-        _hanging("Block      ", block.name),
-        _hanging("Paper      ", block.paper),
-        _hanging("Variables  ", "; ".join(block.steps)),
-        _hanging("Source     ", text.file),
-    ]
-    atoms = "\n".join(_hanging(f"# {call}: ", what, "#   ") for call, what in text.atoms.items())
-    sections = {
-        "Subproblem": [text.subproblem],
-        "Data": [text.data_source],
-        "CVXPY problem": [text.problem_source, text.parameters_source, atoms],
-        "Derivation": [text.derivation],
-        "Closed form": [text.closed_form_source],
-    }
-    parts = ["\n".join(heading)]
-    for title, paragraphs in sections.items():
-        parts += [f"{click.style(title, bold=True)}\n{'-' * len(title)}", *filter(None, paragraphs)]
-    return "\n\n".join(parts)
+    if not in_a_solve:
+        return click.echo(explanation.of_block(block))
 
-
-def _hanging(label: str, text: str, indent: str | None = None) -> str:
-    """`text` after `label`, its further lines aligned with its first or begun with `indent`."""
-    later = " " * len(label) if indent is None else indent
-    return textwrap.fill(text, _WIDTH, initial_indent=label, subsequent_indent=later)
+    scenario, steps = options.load_scenario(scenario_file, settings), list(block.steps)
+    if step is not None and not 1 <= step <= len(steps):
+        raise InputError(f"--step {step}: the steps of '{name}' are {explanation.numbered(steps)}")
+    if out is not None:
+        check_writable(out, (".py",), inputs=(scenario_file, scenario.paths))
+    seen = watch(list(BLOCKS.values()), scenario, seed, [number], schedule, last_pass=True)
+    instances = instances_of(name, seen)
+    running = [one.step for one in instances]
+    chosen = running[0] if step is None else steps[step - 1]
+    if chosen not in running:
+        raise InputError(
+            f"step {step} of '{name}' ({chosen}) does not apply to this scenario. "
+            f"These do: {explanation.numbered(steps, running)}"
+        )
+    specimen = Specimen.of(block, [one for one in instances if one.step == chosen], copy)
+    click.echo(explanation.of_specimen(specimen, running))
+    if out is not None:
+        source = "the default scenario" if scenario_file is None else scenario_file.name
+        origin = (
+            f"This is copy {copy} of the step '{chosen}' of mecopt's block '{name}', in round "
+            f"{number} of a solve of {', '.join([source, *settings])}, with seed {seed}."
+        )
+        write_atomically(out, script(specimen, origin).encode())
+        tell(f"Saved {out}")

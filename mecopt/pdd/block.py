@@ -66,12 +66,12 @@ class Block(Generic[Data]):
         cleared: dict[str, Any] = {"parameters": None, "closed_form": None}
         return replace(self, problem=problem, **cleared | changes)
 
-    @property
-    def is_stacked(self) -> bool:
-        """True if `problem` states all the copies of a draw at once."""
-        return self.parameters not in (None, getattr(self.problem, "own_parameters", None))
 
-    @property
-    def has_copies(self) -> bool:
-        """True if `problem` is solved once for each of several copies."""
-        return self.copies is not None and not self.is_stacked
+def is_stacked(block: Block[Any]) -> bool:
+    """True if the block's problem states all the copies of a draw at once."""
+    return block.parameters not in (None, getattr(block.problem, "own_parameters", None))
+
+
+def has_copies(block: Block[Any]) -> bool:
+    """True if the block's problem is solved once for each of several copies."""
+    return block.copies is not None and not is_stacked(block)

@@ -7,8 +7,8 @@ Such a program gives a built-in block a `problem` that states all the copies at 
 
 import inspect
 from collections.abc import Callable
-from dataclasses import replace
-from functools import wraps
+from dataclasses import dataclass, replace
+from functools import update_wrapper
 from typing import Any
 
 import cvxpy as cp
@@ -24,21 +24,28 @@ LN2 = np.log(2)
 
 def with_stacked_form(block: Block[Any]) -> Block[Any]:
     """`block` with its released `parameters`, and a `problem` that also accepts those."""
-    if block.name not in _FORMS:
+    if block.name not in _FORMS or block.problem is None:
         return block
-    one_copy, (parameters, stacked) = block.problem, _FORMS[block.name]
-    assert one_copy is not None
-    names = inspect.signature(stacked).parameters
-    telling, axes = _TELLING[block.name]
+    problem = _EitherForm(block.name, block.problem)
+    return replace(block, parameters=problem.own_parameters, problem=problem)
 
-    @wraps(one_copy)
-    def problem(*ordered: Any, **named: Any) -> Model:
-        given = dict(zip(names, ordered, strict=False)) | named
+
+@dataclass(unsafe_hash=True)
+class _EitherForm:
+    """The problem for one copy, unless it is called with the stacked Parameters."""
+
+    block: str
+    one_copy: Callable[..., Model]
+
+    def __post_init__(self) -> None:
+        update_wrapper(self, self.one_copy)
+        self.own_parameters = _FORMS[self.block][0]
+
+    def __call__(self, *ordered: Any, **named: Any) -> Model:
+        stacked, (telling, axes) = _FORMS[self.block][1], _TELLING[self.block]
+        given = dict(zip(inspect.signature(stacked).parameters, ordered, strict=False)) | named
         is_stacked = telling in given and len(np.shape(given[telling])) == axes
-        return (stacked if is_stacked else one_copy)(*ordered, **named)
-
-    vars(problem)["own_parameters"] = parameters
-    return replace(block, parameters=parameters, problem=problem)
+        return (stacked if is_stacked else self.one_copy)(*ordered, **named)
 
 
 def _consensus(

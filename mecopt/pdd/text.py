@@ -4,10 +4,12 @@ import ast
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_type_hints
 
-from mecopt.pdd import atoms
-from mecopt.pdd.block import Block
+from mecopt.pdd.block import Block, each_field
+
+# Their functions are tools, such as a norm or a root finder, and no part of a derivation.
+_TOOLS = ("mecopt.arrays", "mecopt.pdd.roots")
 
 
 @dataclass(frozen=True)
@@ -19,51 +21,60 @@ class BlockText:
     subproblem: str
     """The rest of it."""
     data_source: str
+    """The dataclass, and the function that parts it into copies if the block has its own."""
     problem_source: str
-    parameters_source: str
-    atoms: dict[str, str]
-    """What each function of `mecopt.pdd.atoms` in the two sources above means."""
     derivation: str
     """The closed form's docstring."""
     closed_form_source: str
-    """Without that docstring."""
+    """Without that docstring, and followed by the functions that it calls."""
     file: str
     """From the top of the package."""
 
 
 def block_text(block: Block[Any]) -> BlockText:
-    """The text of a built-in block, whose module holds its `Data` and all its functions."""
+    """The text of a built-in block, whose module's docstring states its subproblem."""
     module = inspect.getmodule(block.problem)
     assert module and block.problem and block.closed_form
     summary, _, subproblem = (inspect.getdoc(module) or "").partition("\n\n")
-    problem, parameters = inspect.getsource(block.problem), ""
-    used = {n.id for n in ast.walk(ast.parse(problem + parameters)) if isinstance(n, ast.Name)}
+    data = [next(iter(get_type_hints(block.closed_form).values()))]
+    data += [] if block.copies in (None, each_field) else [block.copies]
+    helpers = list(map(_source, _called(block.closed_form, [])))
     return BlockText(
         summary=" ".join(summary.split()),
         subproblem=subproblem,
-        data_source=inspect.getsource(module.Data).rstrip(),
-        problem_source=problem.rstrip(),
-        parameters_source=parameters.rstrip(),
-        atoms={
-            f"{name}({', '.join(inspect.signature(atom).parameters)})": _first_line(atom)
-            for name, atom in inspect.getmembers(atoms, inspect.isfunction)
-            if name in used and atom.__module__ == atoms.__name__
-        },
+        data_source="\n\n\n".join(map(_source, data)),
+        problem_source=_source(block.problem),
         derivation=inspect.getdoc(block.closed_form) or "",
-        closed_form_source=_without_docstring(block.closed_form),
+        closed_form_source="\n\n\n".join([_without_docstring(block.closed_form), *helpers]),
         file=f"{module.__name__.replace('.', '/')}.py",
     )
 
 
-def _first_line(function: Callable[..., Any]) -> str:
-    return (inspect.getdoc(function) or "").partition("\n")[0]
+def definition(function: Callable[..., Any]) -> tuple[ast.FunctionDef, list[str]]:
+    """The syntax tree of `function`, and the lines that it counts."""
+    source = inspect.getsource(function)
+    tree = ast.parse(source).body[0]
+    assert isinstance(tree, ast.FunctionDef)
+    return tree, source.splitlines()
+
+
+def _source(item: Any) -> str:
+    return inspect.getsource(item).rstrip()
+
+
+def _called(function: Callable[..., Any], found: list[Any]) -> list[Any]:
+    """`found`, with the package's functions that `function` calls, and those that they call."""
+    for node in ast.walk(definition(function)[0]):
+        other: Any = function.__globals__.get(node.id) if isinstance(node, ast.Name) else None
+        home = other.__module__ if inspect.isfunction(other) else ""
+        if home.startswith("mecopt.") and home not in _TOOLS and other not in found:
+            found.append(other)
+            _called(other, found)
+    return found
 
 
 def _without_docstring(function: Callable[..., Any]) -> str:
-    source = inspect.getsource(function)
-    lines = source.splitlines()
-    definition = ast.parse(source).body[0]
-    if isinstance(definition, ast.FunctionDef) and ast.get_docstring(definition):
-        docstring = definition.body[0]
-        del lines[docstring.lineno - 1 : docstring.end_lineno]
+    tree, lines = definition(function)
+    if ast.get_docstring(tree):
+        del lines[tree.body[0].lineno - 1 : tree.body[0].end_lineno]
     return "\n".join(lines)

@@ -1,17 +1,34 @@
+import ast
 import inspect
+import runpy
+from dataclasses import replace
+from functools import cache
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
+import mecopt
+from mecopt.capturing import watch
 from mecopt.cli import main
-from mecopt.pdd.blocks import BLOCKS
+from mecopt.pdd import BLOCKS, capture
+from mecopt.pdd.lagrangian import augmented_lagrangian
+from validation.lagrangian import lagrangian_terms
+
+# Between them, these systems run every block.
+SYSTEMS = (
+    {"pairs": 2},
+    {"pairs": 2, "offloading": "per-user"},
+    {"pairs": 2, "offloading": "per-user", "aggregate": "max"},
+    {"pairs": 2, "relay": False},
+)
 
 
 def explain(*arguments):
     return CliRunner().invoke(main, ["explain", *arguments])
 
 
-def test_lists_the_blocks_in_sweep_order():
+def test_lists_the_blocks_in_the_order_of_a_pass():
     shown = explain()
     numbered = [line.split() for line in shown.stdout.splitlines() if line[:2].strip().isdigit()]
     assert shown.exit_code == 0
@@ -50,3 +67,81 @@ def test_a_name_like_none_gets_the_list(typed):
     assert shown.exit_code == 2
     assert "Did you mean" not in shown.stderr
     assert ", ".join(BLOCKS) in shown.stderr
+
+
+@cache
+def seen_in(system):
+    scenario = mecopt.Scenario(**SYSTEMS[system])
+    return next(watch(list(BLOCKS.values()), scenario, 0, [2], "default"))
+
+
+def settings_that_run(name):
+    system = next(SYSTEMS[n] for n in range(len(SYSTEMS)) if seen_in(n)[1][name])
+    return [f"--set={key}={str(value).lower()}" for key, value in system.items()]
+
+
+def section(shown, title):
+    return shown.stdout.partition(f"\n{title}")[2].partition("-\n\n")[2]
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_the_exported_script_reproduces_the_closed_form(name, tmp_path):
+    file = tmp_path / "block.py"
+    shown = explain(name, *settings_that_run(name), "--round=2", f"--out={file}")
+    assert shown.exit_code == 0, shown.output
+    assert "has no answer" not in shown.stdout and "no multipliers" not in shown.stdout
+    tree = ast.parse(file.read_text("utf-8"))
+    imports = [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
+    assert [node.names[0].name for node in imports] == ["cvxpy", "numpy"]
+    script = runpy.run_path(str(file))
+    assert script["model"].status == "optimal"
+    for variable, exact in zip(script["answer"], script["closed_form"].values(), strict=True):
+        np.testing.assert_allclose(variable.value, exact, rtol=1e-6, atol=1e-7)
+
+
+def test_the_multiplier_and_the_lagrangian_are_those_of_the_chosen_copy(tmp_path):
+    file, targets = tmp_path / "power.py", []
+    for copy in (1, 2):
+        shown = explain("power", "--round=2", f"--copy={copy}", f"--out={file}")
+        targets.append(runpy.run_path(str(file))["data"]["target"])
+        lines = [line.split() for line in section(shown, "Constraints").splitlines()]
+        found = {words[0]: float(words[1]) for words in lines if len(words) == 2}
+        excess = np.linalg.norm(targets[-1]) - 1
+        assert found["slack"] == pytest.approx(max(-excess, 0), rel=1e-3, abs=1e-7)
+        assert found["multiplier"] == pytest.approx(2 * max(excess, 0), rel=1e-3, abs=1e-7)
+        assert found["after"] <= found["before"]
+    assert not np.allclose(*targets)
+
+
+def test_the_augmented_lagrangian_is_that_of_the_witness():
+    state = seen_in(0)[0]
+    expected = sum(term.sum() for term in lagrangian_terms(state, state.variables))
+    assert augmented_lagrangian(state)[0] == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--round=2", "name a block first"),
+        ("scenario.toml", "name a block first"),
+        ("power missing.toml", "missing.toml"),
+        ("power --round=0", "--round"),
+        ("power --seed=-1", "seed = -1"),
+        ("power --step=9", "the steps of 'power' are (1) w;"),
+        ("power --round=1 --copy=5", "has the copies 1 to 4"),
+        ("power --out=power.txt", ".py"),
+        ("spacing --round=1 --step=1 --set=ue_antennas=1", "does not apply to this scenario"),
+    ],
+)
+def test_a_mistake_is_named(arguments, message):
+    shown = explain(*arguments.split())
+    assert shown.exit_code == 2 and message in shown.stderr
+
+
+def test_a_block_that_does_not_apply_says_so(monkeypatch):
+    idle = replace(BLOCKS["power"], name="idle", steps={"nothing": lambda state, solve: None})
+    monkeypatch.setitem(BLOCKS, "idle", idle)
+    shown = explain("idle", "--round=1")
+    assert shown.exit_code == 2 and "'idle' does not run in this scenario" in shown.stderr
+    with pytest.raises(mecopt.InputError, match="does not run in this scenario"):
+        capture(idle, rounds=[1])

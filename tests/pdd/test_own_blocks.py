@@ -103,3 +103,10 @@ def test_only_the_pdd_takes_blocks():
 
 def test_a_submodule_can_be_the_first_import():
     subprocess.run([sys.executable, "-c", "import mecopt.pdd.state"], check=True)
+
+
+def test_the_built_in_blocks_can_go_to_another_process():
+    blocks = pickle.loads(pickle.dumps({"power": POWER}))
+    assert blocks["power"].problem == POWER.problem
+    for backend in ("closed-form", "cvxpy"):
+        assert mecopt.solve(SMALL, max_rounds=1, blocks=blocks, backend=backend).feasible

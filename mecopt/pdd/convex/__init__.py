@@ -14,7 +14,7 @@ import numpy as np
 
 from mecopt.arrays import Array, leaves, take
 from mecopt.errors import InputError, SolverError
-from mecopt.pdd.block import Answer, Block, each_field
+from mecopt.pdd.block import Answer, Block, each_field, has_copies, is_stacked
 from mecopt.pdd.convex import scaling
 from mecopt.pdd.convex.program import Compiled, compile_seconds, compiled
 from mecopt.pdd.convex.solvers import SETTINGS, solve_each
@@ -45,7 +45,7 @@ def naming(block: Block[Any]) -> Iterator[None]:
 
 def arguments(block: Block[Any], one_draw: Any) -> dict[str, Array]:
     """What the block's problem takes, with the copies on the first axis of each array."""
-    if block.parameters is not None and block.is_stacked:
+    if block.parameters is not None and is_stacked(block):
         return {name: np.asarray(x)[None] for name, x in block.parameters(one_draw).items()}
     offered = block.copies(one_draw) if block.copies else each_field(take(one_draw, None))
     values = {name: np.asarray(x) for name, x in offered.items() if x is not None}
@@ -90,10 +90,10 @@ def _solve(block: Block[Any], one_draw: Any, solver: str) -> list[Array]:
     found = []
     for first in range(0, copies, at_once):
         known = program.leaves({name: x[first : first + at_once] for name, x in values.items()})
-        points = _optima(program, known, min(at_once, copies - first), solver, block.is_stacked)
+        points = _optima(program, known, min(at_once, copies - first), solver, is_stacked(block))
         found.append(program.read(known, points))
     answer = [np.concatenate(parts) for parts in zip(*found, strict=True)]
-    return answer if block.has_copies else [part[0] for part in answer]
+    return answer if has_copies(block) else [part[0] for part in answer]
 
 
 def _optima(

@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 
 from mecopt.arrays import Array, take
 from mecopt.errors import InputError
-from mecopt.pdd.block import Block
+from mecopt.pdd.block import Block, has_copies
 from mecopt.pdd.convex import arguments, compiled_for
 from mecopt.pdd.convex.dpp import evaluate
 from mecopt.pdd.convex.program import Compiled
@@ -26,7 +26,7 @@ def terms_of(block: Block[Any], one_draw: Any, solver: str) -> Callable[..., Ter
     copies = [_terms_of_one(compiled, take(known, copy)) for copy in range(count)]
 
     def terms_at(*answer: Array) -> Terms:
-        parts = answer if block.has_copies else tuple(part[None] for part in answer)
+        parts = answer if has_copies(block) else tuple(part[None] for part in answer)
         found = [terms(*own) for terms, *own in zip(copies, *parts, strict=True)]
         return Terms(*map(np.array, zip(*found, strict=True)))
 

@@ -1,0 +1,150 @@
+"""The text that `mecopt explain` prints."""
+
+import textwrap
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import click
+import cvxpy as cp
+import numpy as np
+
+from mecopt.arrays import Array
+from mecopt.errors import SolverError
+from mecopt.pdd.block import Answer, Block
+from mecopt.pdd.blocks import BLOCKS
+from mecopt.pdd.specimen import Specimen
+from mecopt.pdd.text import block_text
+
+_WIDTH = 100  # of the source that is shown
+_MOST_ENTRIES = 40  # of one array; `--out` has them all
+_SOLVERS = {"clarabel": "Clarabel", "scs": "SCS"}
+
+
+def listing() -> str:
+    lines = ["One pass of the PDD solves those of these blocks that apply, in this order.", ""]
+    for number, (name, block) in enumerate(BLOCKS.items(), start=1):
+        lines.append(_hanging(f"{number:2}  {name:<16}", block_text(block).summary))
+        lines.append(_hanging(" " * 20, f"Paper: {block.paper}"))
+    hints = ["Read one with:        mecopt explain BLOCK"]
+    hints += ["See it in a solve:    mecopt explain BLOCK [SCENARIO.toml] --round 10"]
+    return "\n".join([*lines, "", *hints])
+
+
+def of_block(block: Block[Any]) -> str:
+    """The maths and the code."""
+    text = block_text(block)
+    sections = {
+        "Subproblem": text.subproblem,
+        "CVXPY problem, for one copy": text.problem_source,
+        "Data, for all draws and copies": text.data_source,
+        "Derivation": text.derivation,
+        "Closed form": text.closed_form_source,
+    }
+    return _page(block, {"Steps": numbered(list(block.steps))}, sections)
+
+
+def of_specimen(specimen: Specimen, running: Collection[str]) -> str:
+    """One copy inside a solve, in which the steps `running` apply."""
+    block, instance = specimen.block, specimen.instance
+    text, steps = block_text(block), list(block.steps)
+    facts = {"Steps": numbered(steps, running)}
+    if idle := set(steps) - set(running):
+        facts["Not here"] = f"{numbered(steps, idle)} (these do not apply to this scenario)"
+    facts["Shown"] = (
+        f"round {instance.round} (last pass, κ = {instance.penalty:.3g}), step "
+        f"{steps.index(instance.step) + 1}, copy {specimen.number} of {specimen.count}"
+    )
+    before, after = instance.lagrangian
+    sections = {
+        "Subproblem": text.subproblem,
+        "CVXPY problem, for one copy": text.problem_source,
+        "Data": "\n".join(_array(f"{name} = ", value) for name, value in specimen.data.items()),
+        "The problem as CVXPY prints it": _printed(specimen.model[0]),
+        "Answers": _answers(specimen),
+        "Constraints": _constraints(specimen),
+        "Augmented Lagrangian, over all the copies of this step": (
+            f"before  {before:.10g}\nafter   {after:.10g}\nchange  {after - before:+.3g}"
+        ),
+    }
+    return _page(block, facts, sections)
+
+
+def numbered(steps: Sequence[str], only: Collection[str] | None = None) -> str:
+    """The steps with the numbers that `--step` takes."""
+    return "; ".join(f"({n}) {s}" for n, s in enumerate(steps, 1) if only is None or s in only)
+
+
+def _page(block: Block[Any], facts: dict[str, str], sections: dict[str, str]) -> str:
+    text = block_text(block)
+    facts = {"Block": block.name, "Paper": block.paper, "Source": text.file} | facts
+    parts = [_hanging("", text.summary)]
+    parts.append("\n".join(_hanging(f"{label:<10}", fact) for label, fact in facts.items()))
+    for title, body in sections.items():
+        parts += [f"{click.style(title, bold=True)}\n{'-' * len(title)}", body]
+    return "\n\n".join(parts)
+
+
+def _printed(problem: cp.Problem) -> str:
+    return "\n".join(_hanging(line[:11], line[11:]) for line in str(problem).splitlines())
+
+
+def _answers(specimen: Specimen) -> str:
+    """A row for each entry of the answer, and a column for each way to find it."""
+    exact, notes = specimen.closed_form(), []
+    columns = {"closed form": exact}
+    for solver, label in _SOLVERS.items():
+        try:
+            columns[label] = specimen.solved_by(solver)
+        except SolverError as error:
+            notes.append(f"{label} has no answer: {error}")
+    rows = [["", *(f" {label}" for label in columns)]]
+    for part, variable in enumerate(specimen.model[1]):
+        entries = list(np.ndindex(variable.shape))
+        for entry in entries[:_MOST_ENTRIES]:
+            label = f"{variable}{list(entry) if entry else ''}"
+            rows.append([label, *(f"{answer[part][entry]: .7g}" for answer in columns.values())])
+        if len(entries) > _MOST_ENTRIES:
+            notes.append(f"{variable} has {len(entries) - _MOST_ENTRIES} more entries.")
+    gaps = [f" {_largest_difference(answer, exact):.1e}" for answer in list(columns.values())[1:]]
+    return "\n".join([_table([*rows, ["largest difference", "", *gaps]]), *notes])
+
+
+def _largest_difference(answer: Answer, exact: Answer) -> float:
+    return max(float(np.max(np.abs(a - b))) for a, b in zip(answer, exact, strict=True))
+
+
+def _constraints(specimen: Specimen) -> str:
+    if not specimen.model[0].constraints:
+        return "There are none."
+    try:
+        limits = specimen.limits()
+    except SolverError as error:
+        return f"There are no multipliers to show: {error}"
+    parts = [
+        "From SCS, to about 1e-9. A multiplier is the gain in the objective per unit of slack."
+    ]
+    for limit in limits:
+        values = (
+            _array("    slack       ", limit.slack),
+            _array("    multiplier  ", limit.multiplier),
+        )
+        parts.append("\n".join([_hanging("", limit.text), *values]))
+    return "\n\n".join(parts)
+
+
+def _array(label: str, value: Array) -> str:
+    entry = {"all": lambda x: f"{x + 0:.5g}"}
+    digits = np.array2string(
+        value, _WIDTH, separator=", ", prefix=label, formatter=entry, threshold=_MOST_ENTRIES
+    )
+    return label + digits
+
+
+def _table(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _hanging(label: str, text: str) -> str:
+    """`text` after `label`, its further lines aligned with its first."""
+    return textwrap.fill(text, _WIDTH, initial_indent=label, subsequent_indent=" " * len(label))
