@@ -6,17 +6,16 @@ from pathlib import Path
 import mecopt
 
 _DOCS = Path(__file__).parent
-sys.path[:0] = [str(_DOCS / "_ext"), str(_DOCS.parent)]
+sys.path[:0] = [str(_DOCS / "_ext")]
 
 project = "mecopt"
 release = mecopt.__version__
 
 extensions = [
     "myst_parser",
-    "sphinx.ext.autodoc",
     "sphinx.ext.mathjax",
     "sphinx-mathjax-offline",
-    "generated_pages",
+    "built_manual",
 ]
 exclude_patterns = ["_build"]
 
@@ -28,13 +27,6 @@ smartquotes = False  # they would turn the two hyphens of a flag into a dash
 highlight_language = "text"
 # MathJax's menu offers speech rules, which it would fetch from the network.
 mathjax3_config = {"options": {"enableMenu": False}, "chtml": {"scale": 0.95}}
-
-default_role = "literal"
-autodoc_member_order = "bysource"
-autodoc_typehints = "none"
-autodoc_class_signature = "separated"
-autodoc_default_options = {"exclude-members": "__init__, __new__"}
-toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"mecopt {release}"

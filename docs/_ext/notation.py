@@ -2,6 +2,7 @@
 
 An indented paragraph is a formula. In it, a word of three letters or more is a name, `_` with one
 or two characters is an index, a 0 after a symbol marks the iterate, and Σ is a sum.
+The TeX keeps to what GitHub renders, which is neither `\\operatorname` nor `_` inside `\\text`.
 """
 
 import re
@@ -43,7 +44,7 @@ _LABEL = re.compile(r"(minimise|maximise|subject to)\s+")
 
 
 def markdown(docstring: str) -> str:
-    """The docstring as MyST, with its formulas in `math` blocks."""
+    """The docstring as Markdown, with its formulas in `math` blocks."""
     return "\n\n".join(
         f"```math\n{display(paragraph)}\n```" if paragraph.startswith("    ") else prose(paragraph)
         for paragraph in docstring.split("\n\n")
@@ -80,12 +81,12 @@ def tex(line: str) -> str:
 
 def _token(found: re.Match[str]) -> str:
     if found["operator"]:
-        name = rf"\operatorname{{{found['operator'].removesuffix('2')}}}"
+        name = rf"\mathop{{\mathrm{{{found['operator'].removesuffix('2')}}}}}"
         return f"{name}_2 " if found["base"] else name
     if found["phrase"]:
         return rf"\text{{{found['phrase']}}}"
     if found["name"]:
-        return rf"\text{{{found['name']}}}"
+        return "\\mathrm{" + found["name"].replace("_", r"\_") + "}"
     if found["accent"]:
         return rf"\{_ACCENTS[found['accent']]}{{{found['letter']}}}"
     if found["iterate"]:

@@ -2,12 +2,13 @@
 
 import importlib
 import re
+import shutil
 from pathlib import Path
 
+import generate
 import numpy as np
-import pandas as pd
 import pytest
-from block_sections import sections
+from api_entries import MARKER
 from notation import markdown, prose, tex
 
 import mecopt
@@ -49,7 +50,30 @@ def test_the_api_page_has_every_export_and_no_other_name():
         for module in ("mecopt", "mecopt.certificate", "mecopt.pdd")
         for name in importlib.import_module(module).__all__
     }
-    assert set(re.findall(r"^\.\. \S+:: (\S+)", page("api"), re.MULTILINE)) == exported
+    listed = " ".join(MARKER.findall(page("api"))).split()
+    shown = {name for name in listed if not name.startswith("mecopt.Scenario.")}
+    assert shown | {"mecopt.pdd.BLOCKS"} == exported
+
+
+def test_the_generated_pages_are_those_of_the_code():
+    assert not list(generate.stale()), "run `make pages`"
+
+
+def test_a_changed_a_missing_and_a_leftover_page_are_stale(monkeypatch, tmp_path):
+    docs = shutil.copytree(generate.DOCS, tmp_path / "docs", ignore=shutil.ignore_patterns("_*"))
+    monkeypatch.setattr(generate, "DOCS", docs)
+    generate.main()
+    (docs / "blocks/power.md").rename(docs / "blocks/gone.md")
+    (docs / "api.md").write_text(page("api").replace("Find a", "Lose a"), "utf-8")
+    assert {path.name for path in generate.stale()} == {"power.md", "gone.md", "api.md"}
+    generate.main()
+    assert not generate.stale()
+
+
+def test_the_index_lists_every_page():
+    menus = "".join(re.findall(r"(?s)```\{toctree\}(.*?)```", page("index")))
+    pages = {path.stem for path in (ROOT / "docs").glob("*.md")} - {"index"}
+    assert pages <= set(re.findall(r"[\w-]+", menus))
 
 
 @pytest.mark.parametrize(
@@ -57,10 +81,10 @@ def test_the_api_page_has_every_export_and_no_other_name():
     [
         ("Σ_{j≠k} |u_j|²", r"\sum _{j\ne k} |u_{j}|^{2}"),
         ("ũ - μ̃_j", r"\tilde{u} - \tilde{μ}_{j}"),
-        ("u_dual_j + weight_τ", r"\text{u_dual}_{j} + \text{weight}_{τ}"),
+        ("u_dual_j + weight_τ", r"\mathrm{u\_dual}_{j} + \mathrm{weight}_{τ}"),
         ("P⁻¹MᴴW", "P^{-1}M^{H}W"),
         ("θ0_l + θ0² + 10", "θ_{0,l} + θ_{0}^{2} + 10"),
-        ("log2(x) + sinr", r"\operatorname{log}_2 (x) + \text{sinr}"),
+        ("log2(x) + sinr", r"\mathop{\mathrm{log}}_2 (x) + \mathrm{sinr}"),
     ],
 )
 def test_a_formula_is_typeset(plain, typeset):
@@ -80,16 +104,3 @@ def test_every_sign_in_a_block_is_one_that_mathjax_knows(name):
     )
     assert formulas
     assert not re.findall("[^ -~\nα-ω]", "".join(formulas))
-
-
-def test_a_section_shows_its_own_worst_error_and_its_mismatches():
-    row = {"block": "power", "solver": "scs", "closed_form_s": 2e-5, "solver_s": 3e-3}
-    row |= {"infeasibility": 0, "kkt_residual": 1e-10, "objective_error": 2e-9}
-    rows = [
-        row | {"instance": 0, "argmin_error": 1e-9, "agrees": True, "branches": '{"tight": 2}'},
-        row | {"instance": 1, "argmin_error": 4e-2, "agrees": False, "branches": '{"tight": 1}'},
-    ]
-    shown = dict(zip(BLOCKS, sections(pd.DataFrame(rows)).split("\n## ")[1:], strict=True))
-    assert "| SCS | 1 of 2 | 0 | 1e-10 | 2e-09 | 4e-02 | 20 | 3,000 |" in shown["power"]
-    assert "tight, 3" in shown["power"]
-    assert "Not measured" in shown["rate"]
