@@ -1,4 +1,4 @@
-"""`python -m validation`: check every closed form, and measure the paper's printed formulas."""
+"""`python -m validation`: check the solver, and measure the paper's printed formulas."""
 
 import sys
 from collections.abc import Mapping
@@ -7,21 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import click
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from mecopt.errors import InputError, SolverError
-from mecopt.io import write_atomically
 from mecopt.pdd.block import Block
 from mecopt.pdd.blocks import BLOCKS
 from mecopt.pdd.choice import find_block
-from validation import printed, tables
+from validation import outer_steps, printed, simulation, tables
 from validation.findings import unchecked, validate
-from validation.pages import fill
+from validation.pages import ROOT, save_table, write_page
 from validation.plot import plot
 from validation.solves import snapshots
 
-ROOT = Path(__file__).parents[1]
 _MOST_FAULTS = 30
 
 _progress = partial(click.echo, err=True)
@@ -36,7 +33,7 @@ _progress = partial(click.echo, err=True)
     help="Where results/ and docs/ go: the checkout, or build/validation with --block or --seed.",
 )
 def main(names: tuple[str, ...], seed: int, out: Path | None) -> None:
-    """Check each closed form against SCS, Clarabel and the Lagrangian. Exit 1 on a mismatch."""
+    """Check the closed forms, the outer loop and the evaluator. Exit 1 on a mismatch."""
     out = out or (ROOT / "build/validation" if names or seed else ROOT)
     try:
         blocks = {name: find_block(name) for name in names} or BLOCKS
@@ -44,9 +41,10 @@ def main(names: tuple[str, ...], seed: int, out: Path | None) -> None:
         for folder in ("results", "docs"):
             (out / folder).mkdir(parents=True, exist_ok=True)
         with threadpool_limits(1):
-            faults = _check_blocks(blocks, seed, out)
+            faults, sections = _check_blocks(blocks, seed, out)
             if not names:
-                faults += _check_paper(seed, out)
+                faults += _check_around_blocks(seed, out, sections) + _check_paper(seed, out)
+        write_page("docs/validation.md", sections, out)
     except (InputError, OSError) as error:
         raise click.UsageError(str(error)) from None
     except SolverError as error:
@@ -56,7 +54,9 @@ def main(names: tuple[str, ...], seed: int, out: Path | None) -> None:
     click.echo("Every check passed.")
 
 
-def _check_blocks(blocks: Mapping[str, Block[Any]], seed: int, out: Path) -> list[str]:
+def _check_blocks(
+    blocks: Mapping[str, Block[Any]], seed: int, out: Path
+) -> tuple[list[str], dict[str, str]]:
     _progress("Running the solves that supply real iterates")
     found = validate(blocks, snapshots(seed=seed), seed, _progress)
     sections = {
@@ -70,35 +70,38 @@ def _check_blocks(blocks: Mapping[str, Block[Any]], seed: int, out: Path) -> lis
     _show("Steps against the augmented Lagrangian", sections["witness"])
     if len(found.surrogates):
         _show("Surrogates against their originals", sections["surrogates"])
-    _save(found.agreement, out / "results/validation.parquet")
-    _save(found.witness, out / "results/validation_witness.parquet")
-    _save(found.surrogates, out / "results/validation_surrogates.parquet")
+    save_table(found.agreement, out / "results/validation.parquet")
+    save_table(found.witness, out / "results/validation_witness.parquet")
+    save_table(found.surrogates, out / "results/validation_surrogates.parquet")
     plot(found.agreement, out / "results/validation.png")
-    _write_page("docs/validation.md", sections, out)
-    return found.faults
+    return found.faults, sections
+
+
+def _check_around_blocks(seed: int, out: Path, sections: dict[str, str]) -> list[str]:
+    """Check the outer loop and the evaluator, and add their tables to `sections`."""
+    _progress("\nWatching the dual and penalty steps, and simulating the links")
+    steps, links = outer_steps.examine(seed), simulation.examine(seed)
+    sections["outer steps"] = tables.outer_step_table(steps)
+    sections["simulation"] = tables.simulation_table(links)
+    _show("Dual and penalty steps against their definition", sections["outer steps"])
+    _show("The evaluator against a simulation", sections["simulation"])
+    save_table(steps, out / "results/validation_outer_steps.parquet")
+    save_table(links, out / "results/validation_simulation.parquet")
+    return [*outer_steps.faults(steps), *simulation.faults(links)]
 
 
 def _check_paper(seed: int, out: Path) -> list[str]:
     _progress("\nMeasuring the paper's printed formulas")
     rows = printed.measure(seed)
     _show("The paper as printed", tables.printed_table(rows))
-    _save(rows, out / "results/printed.parquet")
+    save_table(rows, out / "results/printed.parquet")
     sections = {name: tables.printed_table(found) for name, found in rows.groupby("section")}
-    _write_page("docs/corrections.md", sections, out)
+    write_page("docs/corrections.md", sections, out)
     return list(printed.faults(rows))
 
 
 def _show(title: str, table: str) -> None:
     click.echo(f"\n{title}\n\n{table}")
-
-
-def _write_page(name: str, sections: Mapping[str, str], out: Path) -> None:
-    page = (ROOT / name).read_text(encoding="utf-8")
-    write_atomically(out / name, fill(page, sections).encode())
-
-
-def _save(rows: pd.DataFrame, path: Path) -> None:
-    write_atomically(path, rows.to_parquet(index=False, compression="zstd"))
 
 
 def _stop_on(faults: list[str]) -> None:

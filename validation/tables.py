@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from validation import surrogates
+from validation import simulation, surrogates
 from validation.agreement import branch_counts
 from validation.printed.formula import AGREES, DIFFERS
 from validation.solves import CASES, STAGES
@@ -88,6 +88,26 @@ def surrogate_table(rows: pd.DataFrame) -> str:
         for block, found in rows.groupby("block", sort=False)
     ]
     return markdown(["block", "iterates", "value gap", "gradient gap", "unsafe by"], lines)
+
+
+def outer_step_table(rows: pd.DataFrame) -> str:
+    """The worst errors of each kind of step between two passes."""
+    lines = [
+        [schedule, kind, len(found), *(_small(found[n].max()) for n in ("multiplier", "penalty"))]
+        for (schedule, kind), found in rows.groupby(["schedule", "kind"])
+    ]
+    return markdown(["schedule", "step due", "times seen", "error in y", "error in κ"], lines)
+
+
+def simulation_table(rows: pd.DataFrame) -> str:
+    """The evaluator's worst errors in each system."""
+    lines = [
+        [system, len(found), *(_figure(found[name].max()) for name in simulation.FIGURES)]
+        for system, found in rows.groupby("system", sort=False)
+    ]
+    return markdown(
+        ["system", "designs", "uplink SINR", "D2D SINR", "relay power", "latency"], lines
+    )
 
 
 def printed_table(rows: pd.DataFrame) -> str:

@@ -1,4 +1,4 @@
-"""The model and the splitting: (3), (12e), (13)-(14), Table II and (19)."""
+"""The model and the splitting: (3), (12e), (13)-(14), Table II, (19) and (26)."""
 
 from dataclasses import replace
 
@@ -76,6 +76,23 @@ def uplink_chain(rng: Generator) -> Trial:
     return distances(_at_relay(channels, design)[1], printed, corrected)
 
 
+def d2d_chain(rng: Generator) -> Trial:
+    """Table II should give ω̃_00 = H̃_00 w̃_0. Its shapes fit only because L = N_u = 2 here."""
+    channels = _channels(rng)
+    design, paths = _design(NOMINAL, channels), take(channels.d2d, (0, 0))
+    ends, beam = (design.positions.d2d_tx[0], design.positions.d2d_rx[0]), design.d2d_beamformers[0]
+    on_paths = paths.gain * (field_response(paths.departure, ends[0]) @ beam)
+    b_rx = field_response(-paths.arrival, ends[1])
+    return distances(paths.matrix(*ends) @ beam, b_rx @ on_paths, hermitian(b_rx) @ on_paths)
+
+
+def false_equality(rng: Generator) -> Trial:
+    """(26) steps a dual with C_k - C̃_k, which should then vanish for a feasible design."""
+    channels = _channels(rng)
+    scored = score(NOMINAL, channels, _design(NOMINAL, channels))
+    return distances(rate(scored.uplink_sinr), rate(scored.d2d_sinr))
+
+
 def free_scale(rng: Generator) -> Trial:
     """Claim ten times user 0's SINR by inflating u_00, and shrink q and its chain 1000 times.
 
@@ -113,6 +130,10 @@ SECTIONS = {
     "arrivals": (Formula("(3)", shared_arrivals, False, "dimensions lost, of 4"),),
     "relay limit": (Formula("(12e)", relay_limit, False, "output below P_r, in dB"),),
     "local time": (Formula("(14)", local_time, False, "error in the latency"),),
-    "chain": (Formula("Table II", uplink_chain, False, "distance from H w"),),
+    "chain": (
+        Formula("Table II, uplink", uplink_chain, False, "distance from H w"),
+        Formula("Table II, D2D", d2d_chain, False, "distance from H w"),
+    ),
+    "residuals": (Formula("(26)", false_equality, False, "residual of a feasible design"),),
     "scale": (Formula("(19)", free_scale, False, "share of the penalty escaped"),),
 }

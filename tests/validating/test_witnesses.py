@@ -1,0 +1,118 @@
+"""The checks of the outer loop, the evaluator and the published figures, with planted faults."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from mecopt.arrays import leaves, map_arrays
+from mecopt.model import evaluator, sinr
+from mecopt.pdd import round as rounds
+from mecopt.pdd import schedule
+from validation import __main__ as command
+from validation import outer_steps, outside, simulation
+
+FEW_ROUNDS = {"default": 3}
+
+
+def halve_the_dual_step(monkeypatch):
+    right = schedule.dual_step
+
+    def halved(state, residuals, *rest):
+        right(state, map_arrays(lambda residual: residual / 2, residuals), *rest)
+
+    for module in (schedule, rounds):
+        monkeypatch.setattr(module, "dual_step", halved)
+
+
+def drop_the_forwarded_noise(monkeypatch):
+    def noiseless_relay(arriving, relay, backhaul, *rest):
+        if relay is not None:  # the same signals, through a relay that barely amplifies its noise
+            arriving, relay = 1e9 * arriving, relay / 1e9
+        return sinr.uplink_sinr(arriving, relay, backhaul, *rest)
+
+    monkeypatch.setattr(evaluator, "uplink_sinr", noiseless_relay)
+
+
+@pytest.fixture
+def quick_command(monkeypatch, tmp_path):
+    """The whole command, without the checks of the blocks and of the paper."""
+    monkeypatch.setattr(command, "_check_blocks", lambda *_: ([], {}))
+    monkeypatch.setattr(command, "_check_paper", lambda *_: [])
+    monkeypatch.setattr(outer_steps, "examine", partial(outer_steps.examine, rounds=FEW_ROUNDS))
+    monkeypatch.setattr(simulation, "examine", partial(simulation.examine, designs=2))
+    return lambda: CliRunner().invoke(command.main, ["--out", str(tmp_path)])
+
+
+def test_the_command_passes_and_fills_the_page(quick_command, tmp_path):
+    assert quick_command().exit_code == 0
+    assert "| in turns, no relay     | 2 " in (tmp_path / "docs/validation.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("plant", "message"),
+    [
+        (halve_the_dual_step, "default schedule, dual step: the multiplier is out"),
+        (drop_the_forwarded_noise, "evaluator, nominal: uplink_sinr is out"),
+    ],
+)
+def test_the_command_fails_on_a_planted_fault(quick_command, monkeypatch, plant, message):
+    plant(monkeypatch)
+    result = quick_command()
+    assert result.exit_code == 1 and message in result.output
+
+
+def test_a_penalty_step_that_changes_the_multipliers_is_caught(monkeypatch):
+    def forgetful(plan, state, *rest):
+        before = state.penalty
+        violation = schedule.end_round(plan, state, *rest)
+        for dual in leaves(state.duals):
+            dual.T[...] *= before / state.penalty
+        return violation
+
+    monkeypatch.setattr(rounds, "end_round", forgetful)
+    found = list(outer_steps.faults(outer_steps.examine(rounds=FEW_ROUNDS)))
+    assert len(found) == 1 and "dual and penalty step: the multiplier" in found[0]
+
+
+def test_the_papers_schedule_is_held_to_the_papers_constant(monkeypatch):
+    paper = schedule.SCHEDULES["paper"]
+    wrong = replace(paper, passes=2, late=replace(paper.late, shrink=0.7))
+    monkeypatch.setitem(schedule.SCHEDULES, "paper", wrong)
+    found = list(outer_steps.faults(outer_steps.examine(rounds={"paper": 3})))
+    assert any("penalty step: the penalty is out" in line for line in found)
+
+
+@pytest.mark.parametrize(
+    ("name", "fault", "systems"),
+    [
+        ("uplink_sinr", lambda *given: sinr.uplink_sinr(*given[:-1], False), 2),
+        ("uplink_sinr", lambda *given: sinr.uplink_sinr(*given[:-1], True), 5),
+        ("d2d_sinr", lambda h, w, *rest: sinr.d2d_sinr(h.swapaxes(0, 1), w, *rest), 5),
+    ],
+    ids=["interference in turns", "no interference", "swapped cross links"],
+)
+def test_wrong_interference_is_caught_in_every_system_that_has_it(
+    monkeypatch, name, fault, systems
+):
+    monkeypatch.setattr(evaluator, name, fault)
+    assert sum(name in line for line in simulation.faults(simulation.examine(designs=1))) == systems
+
+
+def test_fixed_lines_reach_the_strongest_eigenchannel():
+    figure = outside.FIGURES[0]
+    line = np.outer(np.arange(4) / 2, [1, 0])
+    channel = outside._channels(figure.path_powers, 5, 0).uplink.matrix(line, line)
+    strongest = np.linalg.svd(channel[:, 0], compute_uv=False)[:, 0] ** 2
+    np.testing.assert_allclose(outside.powers(figure, 5), strongest, rtol=1e-6)
+
+
+def test_a_published_figure_is_missed_beyond_the_sampling_error():
+    means = {"near": 10.2, "low": 9.6, "high": 10.4, "failed": np.nan}
+    rows = pd.DataFrame({"figure": means.keys(), "mean": means.values(), "error": 0.1})
+    for may_exceed, missed in ((False, ["low", "high", "failed"]), (True, ["low", "failed"])):
+        found = outside.faults(rows.assign(published=10, may_exceed=may_exceed))
+        assert [line.split(":")[0] for line in found] == missed

@@ -1,0 +1,119 @@
+"""The dual and penalty steps against their definition, as they run inside real rounds.
+
+Two probes stand before the first block and after the last, so whatever happens between two passes
+is seen from outside. With the multiplier y = weight·λ of each equality r = 0,
+
+    dual step:      y ← y + weight·r/κ,
+    penalty step:   κ ← c·κ, and y stays.
+
+The paper ends round n with the dual step if the violation is at most 0.7ⁿ, and otherwise with the
+penalty step at c = 0.6. The default schedule takes the dual step after every pass, and ends a round
+with the penalty step if the violation is over 1e-3. New weights must leave y as it is. The
+residuals are those of `lagrangian.py`, which shares no code with the PDD.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mecopt.arrays import Array, map_arrays, stack, take
+from mecopt.designs.problem import Problem
+from mecopt.model.options import Options
+from mecopt.model.random_channels import draw_channels
+from mecopt.model.scenario import Scenario
+from mecopt.pdd.blocks import BLOCKS
+from mecopt.pdd.round import begin, play_round
+from mecopt.pdd.schedule import SCHEDULES
+from mecopt.pdd.state import State
+from validation.lagrangian import residuals
+
+TOLERANCE = 1e-8
+ROUNDS = {"default": 40, "paper": 6}
+KINDS = {"default": ("dual", "dual and penalty"), "paper": ("dual", "penalty", "neither")}
+"""What must be seen between two passes of each schedule."""
+SCENARIOS = (Scenario(), Scenario(pairs=2, relay_tx_antennas=3, bs_antennas=5, aggregate="max"))
+_DRAWS = 2  # so that one draw's step cannot be taken for another's
+
+
+def examine(seed: int = 0, rounds: Mapping[str, int] = ROUNDS) -> pd.DataFrame:
+    """A row for each draw and each gap between two passes."""
+    rows = []
+    for scenario in SCENARIOS:
+        draws = stack([draw_channels(scenario, seed, trial) for trial in range(_DRAWS)])
+        for schedule, count in rounds.items():
+            rows += _follow(Problem.of(scenario, draws), schedule, count)
+    return pd.DataFrame(rows)
+
+
+def faults(rows: pd.DataFrame) -> Iterator[str]:
+    """Each kind of step that breaks its definition, or was never seen."""
+    for schedule, found in rows.groupby("schedule", sort=False):
+        for kind in KINDS[schedule]:
+            if not (found["kind"] == kind).any():
+                yield f"{schedule} schedule: no step of the kind '{kind}' was seen"
+        for kind, steps in found.groupby("kind"):
+            for figure in ("multiplier", "penalty"):
+                if not (worst := steps[figure].max(skipna=False)) <= TOLERANCE:
+                    yield f"{schedule} schedule, {kind} step: the {figure} is out by {worst:.1e}"
+
+
+def _follow(problem: Problem, schedule: str, rounds: int) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = []
+    last: tuple[int, State] | None = None
+
+    def entering(state: State, _: Any) -> None:
+        if last is not None:
+            ended = last[0] if last[0] < number else None
+            for draw in range(_DRAWS):
+                rows.append(_judge(take(last[1], [draw]), take(state, [draw]), schedule, ended))
+
+    def leaving(state: State, _: Any) -> None:
+        nonlocal last
+        last = number, map_arrays(np.copy, state)
+
+    first, final = (replace(BLOCKS["power"], steps={"look": f}) for f in (entering, leaving))
+    blocks, run = [first, *BLOCKS.values(), final], begin(problem, SCHEDULES[schedule])
+    for number in range(1, rounds + 1):
+        play_round(run, number, SCHEDULES[schedule], blocks, Options(schedule=schedule))
+    return rows
+
+
+def _judge(old: State, new: State, schedule: str, ended: int | None) -> dict[str, Any]:
+    """One draw's errors between two passes, of which the first may have `ended` that round."""
+    gaps = residuals(old.constants.problem, old.variables)
+    weights = {key: _entry(old.weights, key) for key in gaps}
+    violation = max((np.sqrt(weights[key]) * np.abs(r)).max(initial=0) for key, r in gaps.items())
+    dual, shrink = schedule == "default", 1.0
+    if ended is not None and schedule == "paper":
+        dual = violation <= 0.7**ended
+        shrink = 1.0 if dual else 0.6
+    elif ended is not None and violation > 1e-3:
+        shrink = SCHEDULES[schedule].phase(ended).shrink
+
+    error = size = 0.0
+    for key, residual in gaps.items():
+        step, before = weights[key] * residual / old.penalty[0], _multiplier(old, key)
+        scale = 1 / np.sqrt(weights[key])  # makes the equalities comparable
+        wrong = _multiplier(new, key) - before - dual * step
+        error = max(error, np.abs(scale * wrong).max(initial=0))
+        size = max(size, (scale * (np.abs(step) + np.abs(before))).max(initial=0))
+    kind = " and ".join(["dual"] * int(dual) + ["penalty"] * (shrink < 1)) or "neither"
+    return {
+        "schedule": schedule,
+        "kind": kind,
+        "multiplier": error / size,
+        "penalty": abs(new.penalty[0] / (shrink * old.penalty[0]) - 1),
+    }
+
+
+def _multiplier(state: State, key: tuple[str, str]) -> Array:
+    """weight·λ. The state holds κλ."""
+    return _entry(state.weights, key) * _entry(state.duals, key) / state.penalty[0]
+
+
+def _entry(equalities: Any, key: tuple[str, str]) -> Array:
+    name, family = key
+    return getattr(equalities, name)[family] if family else getattr(equalities, name)
