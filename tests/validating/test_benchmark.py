@@ -1,6 +1,7 @@
 """The benchmark's peer, its arithmetic and its resuming. Nothing here is timed."""
 
 import itertools
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from reference import load_case
+from reference import CASES, load_case
 
 from mecopt import InputError, Scenario
 from mecopt.certificate import certify
@@ -17,10 +18,12 @@ from mecopt.designs.problem import Problem
 from mecopt.designs.start import roomy_start
 from mecopt.model.evaluator import score
 from mecopt.model.random_channels import draw_channels
-from validation.benchmark import running, runs, stages
+from validation.benchmark import cases, running, runs, stages
+from validation.benchmark.plan import QUICK, Plan
 from validation.benchmark.plot import plot
-from validation.benchmark.report import filled, targets
-from validation.benchmark.stages import QUICK, ROOT
+from validation.benchmark.ratios import ratios
+from validation.benchmark.report import sections
+from validation.pages import ROOT, fill
 
 
 @pytest.fixture
@@ -52,14 +55,33 @@ def test_ipopt_starts_where_pdd_does(ipopt, monkeypatch):
     assert score(scenario, problem.channels, design).latency_s == pytest.approx(start_s, rel=1e-9)
 
 
-def test_every_method_of_a_case_stands_beside_its_own_reference(ipopt):
+def test_every_method_of_a_case_stands_beside_the_best_known(ipopt):
     stored = load_case("one_pair_exact")[2]
-    rows = {row["method"]: row for row in stages.cases(replace(QUICK, cases="one_pair_exact"))}
-    assert set(rows) == {"pdd", "search", "fpa", "ipopt"}
-    for method, row in rows.items():
-        assert row["reference_s"] == stored["fpa_latency_s" if method == "fpa" else "latency_s"]
-        assert row["latency_s"] == pytest.approx(row["reference_s"], rel=1e-3)
+    rows = list(stages.stages(QUICK)["case-one_pair_exact"](QUICK))
+    assert [row["method"] for row in rows] == ["pdd", "search", "fpa", "ipopt"]
+    for row in rows:
+        assert row["reference_s"] == pytest.approx(stored["latency_s"], rel=1e-9)
+        expected = stored["fpa_latency_s" if row["method"] == "fpa" else "latency_s"]
+        assert row["latency_s"] == pytest.approx(expected, rel=1e-3)
         assert row.keys() <= running.COLUMNS.keys()
+
+
+def test_a_folder_adds_hard_cases_and_a_bad_one_is_refused_at_once(tmp_path):
+    plan = replace(Plan(), folders=(tmp_path,))
+    with pytest.raises(InputError, match="holds no case"):
+        cases.find_cases(plan)
+    for file in CASES.glob("low_snr.*"):
+        shutil.copy(file, tmp_path)
+    shutil.copy(CASES / "low_snr.toml", tmp_path / "mine.toml")
+    with pytest.raises(InputError, match=r"mine\.best\.json"):
+        cases.find_cases(plan)
+    shutil.copy(CASES / "low_snr.best.json", tmp_path / "mine.best.json")
+    groups = pd.Series({name: case.group for name, case in cases.find_cases(plan).items()})
+    assert groups["mine"] == "hard"
+    assert groups.value_counts().to_dict() == {"ordinary": 6, "hard": 4, "general": 2, "exact": 1}
+    shutil.copy(CASES / "six_pairs.toml", tmp_path / "low_snr.toml")
+    with pytest.raises(InputError, match="one name"):
+        cases.find_cases(plan)
 
 
 @pytest.mark.parametrize("model", [{}, {"aggregate": "max"}, {"relay_gain_db": 25}], ids=str)
@@ -76,53 +98,82 @@ def test_ipopt_ends_at_a_stationary_point_of_our_model(ipopt, model):
 @pytest.fixture
 def rows():
     """A made-up table whose ratios are easy to work out."""
-    names = ["stage", "method", "case", "effort", "seconds", "latency_s"]
+    names = ["stage", "method", "case", "starts", "seconds", "latency_s"]
     records = [
-        ("nominal", "pdd", "", 0, 2, 1),
+        ("cold", "search", "first", 0, 30, np.nan),
+        *[("cold", method, "later", 0, 2, np.nan) for method in ("pdd", "search")],
         ("sweep", "pdd", "", 0, 0.1, 1.02),
         ("sweep", "ipopt", "", 1, 1, 1),
         ("single", "pdd", "", 0, 4, 1),
         ("single", "search", "", 0, 1.5, 0.72),
         ("single", "search", "", 8, 0.5, 0.95),
         *[("single", "ipopt", "", n, n, 1.1 - n / 10) for n in (1, 2, 3)],
-        *[
-            ("cases", method, case, 0, 1, latency_s)
-            for case, latency_s in {"a": 1.001, "b": 1.031, "one_pair_exact": 1.0005}.items()
-            for method in ("pdd", "search", "ipopt", "fpa")
-        ],
+        ("step", "search", "", 0, 7e-6, np.nan),
+        ("reality", "cm", "exact", 0, 0.01, 1),
+        ("reality", "cm", "imperfect", 0, 0.03, 1),
         ("profile", "pdd", "rate", 0, 0.01, np.nan),
         ("profile", "pdd", "power", 0, 0.03, np.nan),
-        ("backends", "pdd", "cvxpy", 0, 100, 1),
     ]
-    for what, n in itertools.product(("pairs", "antennas", "paths", "draws"), (1, 3, 10)):
-        records.append(("scaling", "pdd", what, n, n if what == "draws" else n**2, 1))
-    rest = {"reference_s": 1.0, "rounds": 5, "compile_s": 2, "peak_mb": 200, "allocated_mb": 1}
-    return pd.DataFrame(
-        [running.COLUMNS | rest | dict(zip(names, record, strict=True)) for record in records]
-    )
+    for stage in ("line-of-sight-sum", "line-of-sight-max", "d2d-15", "d2d-45", "d2d-70"):
+        other = "search" if stage.startswith("d2d") else "fpa"
+        records += [(stage, "pdd", "", 0, 1, 0.9), (stage, other, "", 0, 1, 1)]
+    for stage, top, bottom in (
+        ("schedules", "paper", "default"),
+        ("backends", "cvxpy", "closed-form"),
+        *[(f"warm-{method}", "warm", "cold") for method in ("pdd", "search")],
+    ):
+        records += [(stage, "pdd", top, 0, 1, 1.01), (stage, "pdd", bottom, 0, 4, 1)]
+    table = [dict(zip(names, record, strict=True)) for record in records]
+    table += [{"stage": "cores", "size": n, "seconds": 0.2 + 0.8 / n} for n in (1, 2)]
+    for method in ("pdd", "search"):
+        for case, latency_s in {"a": 1.005, "b": 1.031}.items():
+            about = {"stage": f"case-{case}", "group": "hard", "case": case, "method": method}
+            table.append(about | {"latency_s": latency_s, "seconds": 1, "status": "converged"})
+    sizes = [*itertools.product(("pairs", "antennas", "paths", "draws"), (3, 10)), ("nominal", 1)]
+    for what, n in sizes:
+        about = {"stage": f"scaling-{what}-{n}", "group": "scaled", "case": what, "method": "pdd"}
+        table.append(about | {"size": n, "seconds": n**2, "peak_mb": 200, "status": "converged"})
+    rest = {"reference_s": 1.0, "rounds": 5, "compile_s": 2, "allocated_mb": 1}
+    return pd.DataFrame([running.COLUMNS | rest | row for row in table])
 
 
-def test_targets_are_worked_out_and_judged(rows):
-    found = list(targets(rows))
-    values = [10, 1.02, 4, 1.5, 0.8, 1.016, 1.031, 1.016, 1.031, 1.0005, 2, 200, 100, 0.02, 1]
-    assert [target.value for target in found] == pytest.approx(values)
-    assert [i for i, target in enumerate(found) if not target.met] == [1, 2, 5, 6]
+def test_the_ratios_are_worked_out(rows):
+    expected = {
+        "pdd in a sweep: draws a second over IPOPT's": 10,
+        "pdd in a sweep: latency over IPOPT's": 1.02,
+        "search alone: time over IPOPT's": 1.5,
+        "search --starts 8 alone: latency over IPOPT's": 0.95,
+        "search: latency over IPOPT's, restarted as long": 0.8,
+        "pdd on 2 hard cases: mean over the best known": 1.018,
+        "pdd on 2 hard cases: worst over the best known": 1.031,
+        "line of sight, max: worst of pdd over fpa": 0.9,
+        "D2D-limited at 45 dB: pdd over search": 0.9,
+        "paper's schedule over the default": 1.01,
+        "pdd, warm over cold: time": 0.25,
+        "search: time on two cores over one": 0.6,
+        "reality check over pdd in a sweep: time": 0.2,
+    }
+    found = ratios(rows)
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
 
 
-def test_a_failed_trial_misses_its_target(rows):
-    failed = rows[(rows["stage"] == "sweep") & (rows["method"] == "pdd")].assign(latency_s=np.nan)
-    assert not list(targets(pd.concat([rows.assign(latency_s=1.0), failed])))[1].met
+def test_a_failed_trial_is_not_left_out(rows):
+    failed = rows[rows["method"] == "pdd"].assign(latency_s=np.nan, trial=1)
+    both = pd.concat([rows, failed])
+    found = ratios(both)
+    assert np.isnan(found["pdd in a sweep: latency over IPOPT's"])
+    assert np.isnan(found["line of sight, sum: worst of pdd over fpa"])
+    assert "unknown: a run failed" in sections(both)["methods"]
 
 
 def test_the_page_and_the_plot_are_written(rows, tmp_path):
-    page = filled((ROOT / "docs/benchmark.md").read_text(encoding="utf-8"), rows)
-    assert "| pairs × 10 | 100.0 | 5 | 200 |" in page
+    page = fill((ROOT / "docs/benchmark.md").read_text(encoding="utf-8"), sections(rows))
+    assert "| 2 hard cases | 1.8% above the best design known; at worst 3.1% above |" in page
+    assert "| `search` alone | 1 | 1.5 s | 28.0% below IPOPT | 0 |" in page
+    assert "| pairs × 10 | 100 s, 200 MB |" in page
     assert "| pairs | 2.00 | 2.00 | 0.00 | 1 |" in page
-    assert "| 1.016 | ≤ 1.005 | **no** |" in page
     assert "| power | 30.0 | 75% |\n| rate | 10.0 | 25% |" in page
-    assert filled(page, rows) == page
-    with pytest.raises(InputError, match="machine"):
-        filled(page.replace("<!-- machine -->", ""), rows)
+    assert fill(page, sections(rows)) == page
     plot(rows, tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
@@ -133,7 +184,7 @@ def logged_stage(name, folder, plan):
         raise RuntimeError(name)
     with (folder / "log").open("a") as log:
         log.write(name + "\n")
-    yield {"effort": (folder / "log").read_text().split().count(name)}
+    yield {"starts": (folder / "log").read_text().split().count(name)}
 
 
 def test_an_interrupted_run_resumes_and_only_replaces_its_stages(tmp_path, monkeypatch):
@@ -145,7 +196,7 @@ def test_an_interrupted_run_resumes_and_only_replaces_its_stages(tmp_path, monke
 
     def counts(*only):
         running.measure(QUICK, table, only, say=lambda text: None)
-        return pd.read_parquet(table).set_index("stage")["effort"].to_dict()
+        return pd.read_parquet(table).set_index("stage")["starts"].to_dict()
 
     (tmp_path / "second").touch()
     with pytest.raises(RuntimeError, match="second"):

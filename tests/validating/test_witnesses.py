@@ -104,7 +104,7 @@ def test_wrong_interference_is_caught_in_every_system_that_has_it(
 
 def test_fixed_lines_reach_the_strongest_eigenchannel():
     figure = outside.FIGURES[0]
-    line = np.outer(np.arange(4) / 2, [1, 0])
+    line = np.outer(np.arange(4) / 2 - 0.75, [1, 0])
     channel = outside._channels(figure.path_powers, 5, 0).uplink.matrix(line, line)
     strongest = np.linalg.svd(channel[:, 0], compute_uv=False)[:, 0] ** 2
     np.testing.assert_allclose(outside.powers(figure, 5), strongest, rtol=1e-6)

@@ -5,7 +5,12 @@ as two programs. Channels are parameters, so one graph serves every draw of a sh
 
 In the uplink, H_k w_k and q_kᴴ G are variables of their own, tied by equalities, which makes the
 Hessian sparse and several times cheaper. Each combiner's norm and phase are pinned, since the SINR
-leaves them free. docs/benchmark.md lists the other formulations that were tried.
+leaves them free.
+
+This formulation had the lowest latency of those tried, at nearly the least time. Substituting those
+variables out took about three times as long. Eliminating the combiners halved the iterations but
+took longer. An adaptive or a smaller barrier parameter did not help on nominal draws, nor did
+measuring directions from each link's mean.
 """
 
 from collections.abc import Iterator
@@ -16,7 +21,7 @@ import casadi as ca
 import numpy as np
 
 from mecopt.arrays import Array, map_arrays, norm2, take
-from mecopt.designs.completion import complete, join_halves, mmse_combiners, relay_at_limit
+from mecopt.designs.completion import complete, join_halves
 from mecopt.designs.problem import Problem, Radio
 from mecopt.designs.repair import repair_positions
 from mecopt.designs.start import matched, roomy_start
@@ -24,6 +29,7 @@ from mecopt.model.channels import Paths
 from mecopt.model.design import ANTENNA_KEYS, FAMILIES, Design, Positions
 from mecopt.model.evaluator import score
 from mecopt.model.latency import Times
+from mecopt.model.receivers import mmse_combiners, relay_at_limit
 from validation.benchmark.nlp import Complex, Program, Real, side_by_side
 
 _LIFTED = ("at_relay", "relay", "through_backhaul")
@@ -47,7 +53,7 @@ class Ipopt:
 
         moved = Positions(**{name: family(name) for name in FAMILIES})
         radio = Radio(
-            positions=repair_positions(problem.scenario, moved, start.positions),
+            positions=repair_positions(problem.scenario, moved, start.positions, problem.parked),
             uplink_beams=found["uplink_beams"].T,
             d2d_beams=found["d2d_beams"].T,
             relay=found["relay"],
@@ -79,11 +85,14 @@ class Ipopt:
             best = complete(problem, join_halves(uplink, d2d))
             yield best, converged
             spread = map_arrays(lambda like: rng.uniform(-half, half, like.shape), first.positions)
-            start = matched(problem, repair_positions(scenario, spread, first.positions))
+            start = matched(
+                problem, repair_positions(scenario, spread, first.positions, problem.parked)
+            )
 
 
 def _uplink(problem: Problem) -> Program:
     scenario, program = problem.scenario, Program()
+    assert problem.scaled.backhaul is not None, "the peer takes the paper's model only"
     users = range(scenario.pairs)
     receive, transmit, bs = (_array(program, problem, f) for f in ("relay_rx", "relay_tx", "bs"))
     beams = _beams(program, problem, "uplink_beams")
@@ -192,6 +201,7 @@ def _values(problem: Problem, start: Radio) -> Iterator[tuple[str, Any]]:
             yield from ((f"{family}{k}", points[k]) for k in users)
 
     matrices = scaled.matrices(start.positions)
+    assert start.relay is not None
     at_relay = np.matvec(matrices.uplink, start.uplink_beams)
     relay = relay_at_limit(start.relay, at_relay, problem.limits_output)
     # The MMSE combiners make each wanted signal real, as the program requires.

@@ -12,10 +12,10 @@ from mecopt.io.sweep_table import BOUND
 from mecopt.plots.columns import add_legend, save_panels
 from mecopt.plots.curves import line_style
 from mecopt.plots.styles import Style, styles_for
-from validation.benchmark.report import mean, pick
+from validation.benchmark.rows import mean, pick
 
 _PEER = Style("#d55e00", "s", "--", hollow=True)
-_LABELS = {"pdd": "pdd, by rounds", "search": "search, by starts", "ipopt": "IPOPT, by starts"}
+_LABELS = {"pdd": "Proposed PDD", "search": "Search", "ipopt": "IPOPT"}
 
 # The default lies close to its neighbours, so its label takes a free side.
 _LABEL_PLACES = {"pdd": ((6, -2), "left"), "search": ((-3, -10), "right")}
@@ -32,29 +32,29 @@ def _draw(axes: Axes, rows: pd.DataFrame) -> None:
     styles = styles_for(["pdd", "search", BOUND]) | {"ipopt": _PEER}
     for method, label in _LABELS.items():
         points = sorted(
-            (mean(found, "seconds"), mean(found, "latency_s"), effort)
-            for effort, found in pick(single, method=method).groupby("effort")
+            (mean(found, "seconds"), mean(found, "latency_s"), starts)
+            for starts, found in pick(single, method=method).groupby("starts")
             if len(found) == len(trials)  # only some draws have IPOPT's late starts
         )
         seconds, latency_s, _ = zip(*points, strict=True)
         axes.plot(seconds, latency_s, label=label, **line_style(styles[method]))
-        for x, y, effort in points:
-            if method != "ipopt" or effort.bit_count() == 1:
-                name, colour = str(effort or "default"), styles[method].colour
-                offset, side = _LABEL_PLACES[method] if effort == 0 else ((3, 5), "left")
+        for x, y, starts in points:
+            if method != "ipopt" or int(starts).bit_count() == 1:
+                name, colour = str(starts or "default"), styles[method].colour
+                offset, side = _LABEL_PLACES[method] if starts == 0 else ((3, 5), "left")
                 axes.annotate(
-                    name, (x, y), offset, textcoords="offset points", ha=side, size=8, c=colour
+                    name, (x, y), offset, textcoords="offset points", ha=side, size=7, c=colour
                 )
 
-    swept = pick(rows, stage="sweep", method="pdd")
+    swept = pick(rows, stage="sweep", method="pdd", starts=0)
     swept = swept[swept["trial"].isin(trials)]
     look = line_style(replace(styles["pdd"], marker="D", line="none"))
-    axes.plot(mean(swept, "seconds"), mean(swept, "latency_s"), label="pdd in a sweep", **look)
+    axes.plot(mean(swept, "seconds"), mean(swept, "latency_s"), label="PDD in a sweep", **look)
     bound_s = mean(single.drop_duplicates("trial"), "reference_s")
-    axes.axhline(bound_s, label="lower bound", **line_style(styles[BOUND]))
+    axes.axhline(bound_s, label="Lower bound", **line_style(styles[BOUND]))
     axes.set(xscale="log", xlabel="CPU time a draw (s)", ylabel="Mean latency (s)")
-    axes.margins(x=0.18, y=0.08)
+    axes.margins(x=0.18, y=0.12)
     axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(ticker.NullFormatter())
-    add_legend(axes, list(axes.lines), f"{len(trials)} nominal draws, one core")
+    add_legend(axes, list(axes.lines), f"{len(trials)} default draws, one core; numbers are starts")

@@ -1,30 +1,32 @@
-"""Run the stages one after another, each in a fresh process, saving after each."""
+"""Run the stages, each in a fresh process, saving after each."""
 
 import os
 import platform
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from importlib.metadata import version
 from math import nan
 from multiprocessing import get_context
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from mecopt.errors import InputError
-from mecopt.io import write_atomically
+from mecopt.descent.threads import thread_limit
+from mecopt.errors import InputError, InputWarning
+from validation.benchmark.plan import Plan
 from validation.benchmark.runs import Row
-from validation.benchmark.stages import Plan, stages
-
-if TYPE_CHECKING:
-    import pandas as pd
+from validation.benchmark.stages import ALONE, Stage, stages
+from validation.machine import processor
+from validation.pages import save_table
 
 COLUMNS: Row = {
     "stage": "",
     "method": "",
     "case": "",
+    "group": "",
     "trial": 0,
-    "effort": 0,
+    "starts": 0,
+    "size": 0,
     "seconds": nan,
     "latency_s": nan,
     "reference_s": nan,
@@ -42,11 +44,14 @@ COLUMNS: Row = {
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def measure(plan: Plan, table: Path, only: Sequence[str], say: Callable[[str], None]) -> None:
+def measure(
+    plan: Plan, table: Path, only: Sequence[str], say: Callable[[str], None], jobs: int = 2
+) -> None:
     """Measure every stage into `table`, or again those whose names start with one of `only`.
 
     Finished stages wait in a file beside `table` until all are done, so that a run can be resumed.
-    An unfinished run is always finished, with or without `only`.
+    An unfinished run is always finished, with or without `only`. A stage that fails does not stop
+    the others: its error is raised at the end.
     """
     import pandas as pd  # each stage's process imports this module, and must stay lean
 
@@ -63,35 +68,48 @@ def measure(plan: Plan, table: Path, only: Sequence[str], say: Callable[[str], N
         rows = pd.read_parquet(table).to_dict("records")
     elif only:
         raise InputError(f"--only updates {table}, which does not exist: make a whole run first")
-    kept = every.keys() - {name for name in every if name.startswith(tuple(only))}
-    rows = [row for row in rows if row["stage"] in kept]
+    again = {name for name in every if name.startswith(tuple(only))}
+    rows = [row for row in rows if row["stage"] not in again]
+    missing = [name for name in every if not any(row["stage"] == name for row in rows)]
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
-    for name in every:
-        if not any(row["stage"] == name for row in rows):
-            say(f"Measuring {name}")
-            began = time.monotonic()
-            with ProcessPoolExecutor(1, get_context("spawn")) as process:
-                found = process.submit(_collect, every[name], plan).result()
-            rows += [{**COLUMNS, **row, "stage": name, "machine": _machine()} for row in found]
-            _save(pd.DataFrame(rows), unfinished)
-            say(f"  took {time.monotonic() - began:.0f} s")
-    _save(pd.DataFrame(rows), table)
+
+    errors = []
+    for workers, alone in ((1, True), (jobs, False)):
+        threads = ThreadPoolExecutor(workers)
+        names = [name for name in missing if (name in ALONE) == alone]
+        running = {threads.submit(_in_a_process, every[name], plan): name for name in names}
+        try:
+            for future in as_completed(running):
+                name = running[future]
+                if isinstance(error := future.exception(), Exception):
+                    say(f"{name} failed: {error!r}")
+                    errors.append(error)
+                    continue
+                found, seconds = future.result()
+                rows += [{**COLUMNS, **row, "stage": name, "machine": _machine()} for row in found]
+                save_table(pd.DataFrame(rows), unfinished)
+                say(f"Measured {name} in {seconds:.0f} s")
+        finally:
+            threads.shutdown(cancel_futures=True)
+    if errors:
+        raise errors[0]
+    save_table(pd.DataFrame(rows), table)
     unfinished.unlink(missing_ok=True)
 
 
-def _collect(stage: Callable[[Plan], Iterator[Row]], plan: Plan) -> list[Row]:
-    return list(stage(plan))
+def _in_a_process(stage: Stage, plan: Plan) -> tuple[list[Row], float]:
+    began = time.monotonic()
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(_collect, stage, plan).result(), time.monotonic() - began
 
 
-def _save(rows: "pd.DataFrame", path: Path) -> None:
-    write_atomically(path, rows.to_parquet(index=False, compression="zstd"))
+def _collect(stage: Stage, plan: Plan) -> list[Row]:
+    # The odd scales of some stages are meant.
+    with thread_limit(1), warnings.catch_warnings(action="ignore", category=InputWarning):
+        return list(stage(plan))
 
 
 def _machine() -> str:
-    processor, facts = platform.processor() or platform.machine(), Path("/proc/cpuinfo")
-    for line in facts.read_text().splitlines() if facts.exists() else ():
-        if line.startswith("model name"):
-            processor = line.partition(":")[2].strip()
-    names = ("NumPy", "CVXPY", "Clarabel", "CasADi")
+    names = ("NumPy", "Numba", "CVXPY", "Clarabel", "CasADi")
     libraries = ", ".join(f"{name} {version(name)}" for name in names)
-    return f"{processor}, {platform.system()}, Python {platform.python_version()}, {libraries}"
+    return f"{processor()}, {platform.system()}, Python {platform.python_version()}, {libraries}"

@@ -1,4 +1,4 @@
-"""One run of one method as a row of the table. Ours and IPOPT are timed and scored alike."""
+"""Runs of a method as rows of the table. Ours and IPOPT are timed and scored alike."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -9,9 +9,12 @@ from mecopt.arrays import take
 from mecopt.certificate import certify
 from mecopt.designs.problem import Problem
 from mecopt.methods import find_method
+from mecopt.methods.running import believable_status
 from mecopt.model.design import Design
 from mecopt.model.evaluator import Evaluation, score
 from mecopt.model.options import Options
+from mecopt.model.random_channels import draw_channels
+from mecopt.model.scenario import Scenario
 
 # No constant of any method was tuned on the draws of this seed.
 SEED = 2024
@@ -19,24 +22,52 @@ SEED = 2024
 Row = dict[str, Any]
 
 
+def nominal(trial: int) -> Problem:
+    """One draw of the default scenario."""
+    return Problem.of(Scenario(), draw_channels(Scenario(), SEED, trial))
+
+
 def warm_up(*methods: str) -> None:
-    """Imports are no part of a method's time, just as IPOPT's graph is no part of its own."""
+    """Imports and compiling are no part of a method's time, as IPOPT's graph is none of its own."""
     mecopt.sweep(methods=methods, trials=1, max_rounds=1, starts=1, jobs=1)
 
 
-def ours(problem: Problem, method: str, seed: int = SEED, **effort: Any) -> Row:
-    """One of our methods on one draw, at its defaults unless `effort` sets an option."""
-    began = time.process_time()
-    outcome = find_method(method)(take(problem, None), Options(seed=seed, **effort))
+def ours(problem: Problem, method: str, seed: int = SEED, **options: Any) -> Row:
+    """One of our methods on one draw, at its defaults but for `options`."""
+    batch, began = take(problem, None), time.process_time()
+    outcome = find_method(method)(batch, Options(seed=seed, **options))
     seconds = time.process_time() - began
+    status = believable_status(problem.scenario, batch.channels, outcome.design, outcome.status)
     return {
         "method": method,
-        "effort": sum(effort.values()),
+        "starts": options.get("starts", 0),
         "seconds": seconds,
-        "status": str(outcome.status[0]),
+        "status": str(status[0]),
         "rounds": int(outcome.rounds[0]),
         **_judged(problem, take(outcome.design, 0)),
     }
+
+
+def swept(scenario: Scenario, method: str, draws: int, **options: Any) -> list[Row]:
+    """A sweep on one core. Each row is charged an equal share of all that the sweep does."""
+    began = time.process_time()
+    table = mecopt.sweep(scenario, methods=method, trials=draws, seed=SEED, jobs=1, **options)
+    about = {"seconds": (time.process_time() - began) / draws, "starts": options.get("starts", 0)}
+    rows = table[["method", "trial", "latency_s", "status", "rounds"]].to_dict("records")
+    return [{**row, **about} for row in rows]
+
+
+def solved(scenario: Any, **options: Any) -> tuple[Row, mecopt.Result]:
+    """A whole `mecopt.solve`, with its checks and its certificate."""
+    began = time.process_time()
+    result = mecopt.solve(scenario, **options)
+    return {
+        "method": result.method,
+        "seconds": time.process_time() - began,
+        "latency_s": _latency(result.evaluation),
+        "status": str(result.status),
+        "rounds": result.rounds,
+    }, result
 
 
 def peer(shape: Problem) -> Callable[[Problem], Iterator[Row]]:
@@ -53,7 +84,7 @@ def peer(shape: Problem) -> Callable[[Problem], Iterator[Row]]:
             derivatives_s += ipopt.derivative_seconds()
             yield {
                 "method": "ipopt",
-                "effort": starts,
+                "starts": starts,
                 "seconds": seconds,
                 "derivatives_s": derivatives_s,
                 "status": "converged" if converged else "not converged",
@@ -62,16 +93,6 @@ def peer(shape: Problem) -> Callable[[Problem], Iterator[Row]]:
             began = time.process_time()
 
     return rows
-
-
-def solved(result: mecopt.Result) -> Row:
-    """The row of a whole `mecopt.solve`, without its time."""
-    return {
-        "method": result.method,
-        "latency_s": _latency(result.evaluation),
-        "status": str(result.status),
-        "rounds": result.rounds,
-    }
 
 
 def _judged(problem: Problem, design: Design) -> Row:

@@ -1,0 +1,46 @@
+"""How much the benchmark measures."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Plan:
+    sweep_draws: int = 128
+    single_draws: int = 16
+    ipopt_starts: int = 4
+    search_starts: tuple[int, ...] = (8, 32)
+    """Measured for the plot, beside the default."""
+    cases: str = "*"
+    """Which of the project's own cases run."""
+    folders: tuple[Path, ...] = ()
+    """More cases, all of which run."""
+    line_of_sight_draws: int = 100
+    study_draws: int = 32
+    """Of the other stages that compare two sweeps."""
+    warm_draws: int = 8
+    factors: tuple[int, ...] = (3, 10)
+    scaled_draws: int = 16
+    crowd: tuple[int, int] = (40, 32)
+    """Users and BS antennas of the large system without a relay."""
+    max_rounds: int | None = None
+    """Of every stage that is not timed beside IPOPT, except the cases."""
+    compiles: bool = True
+    """Whether a first compilation is measured."""
+
+
+QUICK = Plan(
+    sweep_draws=2,
+    single_draws=1,
+    ipopt_starts=2,
+    search_starts=(8,),
+    cases="[o]*",
+    line_of_sight_draws=2,
+    study_draws=2,
+    warm_draws=1,
+    factors=(2,),
+    scaled_draws=2,
+    crowd=(6, 9),
+    max_rounds=1,
+    compiles=False,
+)

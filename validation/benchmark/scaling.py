@@ -1,0 +1,74 @@
+"""Time and memory as the problem grows. Each size has a process of its own."""
+
+import resource
+import sys
+import tracemalloc
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mecopt.model.scenario import Scenario
+from validation.benchmark.plan import Plan
+from validation.benchmark.runs import Row, swept, warm_up
+
+SCALED_KEYS = {
+    "pairs": ("pairs",),
+    "antennas": ("ue_antennas", "relay_rx_antennas", "relay_tx_antennas", "bs_antennas"),
+    "paths": ("uplink_paths", "backhaul_paths", "d2d_paths"),
+    "draws": (),
+    "nominal": (),
+}
+_TRACED_ROUNDS = 3
+
+
+def scaled(method: str, what: str, factor: int, plan: Plan) -> Iterator[Row]:
+    """`factor` times the nominal pairs, antennas, paths or draws. `pdd` runs one start."""
+    base = Scenario()
+    changes = {key: factor * getattr(base, key) for key in SCALED_KEYS[what]}
+    if what == "antennas":  # each antenna keeps its share of the region's area
+        changes["region_wavelengths"] = base.region_wavelengths * np.sqrt(factor)
+    scenario, draws = base.replace(**changes), factor * plan.scaled_draws if what == "draws" else 1
+    options = {"starts": 1} if method == "pdd" else {}
+    row = _measured(scenario, method, draws, max_rounds=plan.max_rounds, **options)
+    if method == "pdd":  # the interpreter dwarfs the arrays of a small problem
+        tracemalloc.start()
+        swept(scenario, method, draws, max_rounds=_TRACED_ROUNDS, **options)
+        row["allocated_mb"] = tracemalloc.get_traced_memory()[1] / 1e6
+    yield {**row, "group": "scaled", "case": what, "size": factor}
+
+
+def crowded(method: str, users: int, antennas: int, plan: Plan) -> Iterator[Row]:
+    """Users with a ratio each, no relay and no D2D links, at the method's defaults."""
+    base = Scenario(relay=False, result_ratio=0, offloading="per-user", pairs=users)
+    side = base.region_wavelengths * np.sqrt(antennas / base.bs_antennas)
+    scenario = base.replace(bs_antennas=antennas, bs_region_wavelengths=side)
+    row = _measured(scenario, method, 1, max_rounds=plan.max_rounds)
+    yield {
+        **row,
+        "group": "crowded",
+        "case": f"{users} users, {antennas} BS antennas",
+        "size": users,
+    }
+
+
+def _measured(scenario: Scenario, method: str, draws: int, **options: Any) -> Row:
+    warm_up(method)
+    rows = swept(scenario, method, draws, **options)
+    return {
+        "method": method,
+        "status": ", ".join(sorted({row["status"] for row in rows})),
+        "seconds": sum(row["seconds"] for row in rows),
+        "peak_mb": _peak_mb(),
+        **{name: np.mean([row[name] for row in rows]) for name in ("latency_s", "rounds")},
+    }
+
+
+def _peak_mb() -> float:
+    """This process's largest resident size so far."""
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, `getrusage` would count the process that started this one
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
