@@ -5,7 +5,9 @@ import pytest
 
 import mecopt
 from mecopt.methods import METHODS
+from mecopt.model import allocation
 from mecopt.model.design import FAMILIES
+from mecopt.model.latency import Times
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::mecopt.InputWarning"),
@@ -125,3 +127,15 @@ def check(method, seed):
 def test_every_design_is_feasible_above_the_bound_and_best_allocated(method):
     seeds = range(24 if method in ("pdd", "search") else 8)
     assert sum(check(method, seed) for seed in seeds) >= len(seeds) / 2
+
+
+@pytest.mark.parametrize("aggregate", ["sum", "max"])
+def test_the_allocation_is_best_when_some_links_are_nearly_dead(aggregate):
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        weights = rng.uniform(0.5, 4, 4).tolist()
+        scenario = mecopt.Scenario(offloading="per-user", aggregate=aggregate, user_weights=weights)
+        a, d = 10 ** np.where(rng.random((2, 4)) < 0.3, rng.uniform(3, 18, (2, 4)), [[-0.3], [-1]])
+        times = Times(a, rng.uniform(1, 3, 4), 10 ** rng.uniform(-4, 0, 4), d)
+        found = allocation.least_latency(scenario, times)
+        assert found == pytest.approx(least_latency(scenario, times), rel=1e-6), (times, weights)
