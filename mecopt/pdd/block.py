@@ -26,6 +26,28 @@ Step = Callable[[State, Solve], None]
 """Gathers a block's data from the state, calls `solve`, and stores the answer."""
 
 
+def only_if(applies: Callable[[Scenario], bool], step: Step) -> Step:
+    """`step`, for the systems that it `applies` to. In any other it does nothing."""
+
+    def guarded(state: State, solve: Solve) -> None:
+        if applies(state.constants.scenario):
+            step(state, solve)
+
+    return guarded
+
+
+def has_relay(scenario: Scenario) -> bool:
+    return scenario.relay
+
+
+def has_d2d(scenario: Scenario) -> bool:
+    return bool(scenario.d2d_users.any())
+
+
+def moves(family: str) -> Callable[[Scenario], bool]:
+    return lambda scenario: family in scenario.moving
+
+
 def each_field(data: Any) -> dict[str, Any]:
     """The fields of `data` by name."""
     return {field.name: getattr(data, field.name) for field in fields(data)}

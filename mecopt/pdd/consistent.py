@@ -5,11 +5,11 @@ import numpy as np
 from mecopt.arrays import Array
 from mecopt.designs.problem import Radio
 from mecopt.model.channels import field_response
-from mecopt.model.design import FAMILIES, Design, Positions, family_shape
+from mecopt.model.design import Design, Positions, family_shape
 from mecopt.model.evaluator import Evaluation
 from mecopt.model.latency import rate
 from mecopt.pdd import equalities as right
-from mecopt.pdd.state import TRANSFER_LINK, Antennas, Constants, Variables
+from mecopt.pdd.state import D2D, TRANSFER_LINK, Antennas, Constants, Variables
 
 # Linearisation points are divided by, so they stay above these.
 LEAST_SINR = 1e-15
@@ -19,26 +19,33 @@ LEAST_SHARE = 1e-4
 def consistent_variables(constants: Constants, design: Design, scored: Evaluation) -> Variables:
     """The variables at which every equality holds, for a design and its evaluation."""
     scenario = constants.problem.scenario
-    beams = design.uplink_beamformers / np.sqrt(scenario.ue_power_w)
-    d2d_beams = design.d2d_beamformers / np.sqrt(scenario.ue_power_w)
+    beams = design.uplink_beamformers / scenario.beam_limits
+    d2d_beams = design.d2d_beamformers / scenario.beam_limits
 
     sinr = np.maximum(np.stack([scored.uplink_sinr, scored.d2d_sinr], axis=1), LEAST_SINR)
+    sinr[:, D2D, ~scenario.d2d_users] = 1  # no block moves the SINR of a link that is not used
     rates = rate(sinr)
-    rho = np.clip(design.offload_ratio, LEAST_SHARE, 1 - LEAST_SHARE)
-    shares = right.shares(rho)[..., None].repeat(scenario.pairs, axis=-1)
-    time = constants.load_s[..., None] * shares / rates[:, TRANSFER_LINK]
-    grouped = time.sum(axis=-1, keepdims=True) if scenario.aggregate == "sum" else time
+    rho = design.offload_ratio if scenario.offloading == "shared" else np.zeros(len(sinr))
+    rho = np.clip(rho, LEAST_SHARE, 1 - LEAST_SHARE)
+    shares = right.shares(constants, rho)[..., None].repeat(scenario.pairs, axis=-1)
+    time = constants.load_s * shares / rates[:, TRANSFER_LINK]
+    grouped = time.sum(axis=-1, keepdims=True) if constants.sums_times else time
     total = grouped.max(axis=-1)
-    total[:, :2] = np.maximum(total[:, :2], constants.compute_s * right.compute_shares(rho))
+    total[:, :2] = np.maximum(
+        total[:, :2], constants.compute_s * right.compute_shares(constants, rho)
+    )
 
-    later = np.empty(0)  # the two signal chains are filled in below, link by link
+    relay = design.relay_matrix
+    later = right.absent(beams)  # the two signal chains are filled in below, link by link
     x = Variables(
-        antennas={f: _antennas(constants.directions[f], design.positions[f]) for f in FAMILIES},
+        antennas={
+            f: _antennas(constants.directions[f], design.positions[f]) for f in scenario.families
+        },
         w=beams,
         w_hat=beams.copy(),
         mu=later,
         mu_tilde=later,
-        f=design.relay_matrix * np.sqrt(scenario.noise_w / scenario.relay_budget_w),
+        f=later if relay is None else relay * np.sqrt(scenario.noise_w / scenario.relay_budget_w),
         f_tilde=later,
         q=design.combiners,
         v=later,
@@ -57,7 +64,7 @@ def consistent_variables(constants: Constants, design: Design, scored: Evaluatio
         time_copy=time,
         time=time.copy(),
         total_copy=total[..., None].repeat(grouped.shape[-1], axis=-1),
-        compute_share=right.compute_shares(rho),
+        compute_share=right.compute_shares(constants, rho),
         compute_total=total[:, :2].copy(),
         total=total,
         rho=rho,
@@ -73,7 +80,7 @@ def radio_of(constants: Constants, x: Variables) -> Radio:
         family: arrays.positions.reshape(-1, *family_shape(scenario, family))
         for family, arrays in x.antennas.items()
     }
-    return Radio(Positions(**positions), x.w, x.w_tilde, x.f)
+    return Radio(Positions.of(positions), x.w, x.w_tilde, x.f if scenario.relay else None)
 
 
 def linearisation_sinr(x: Variables, link: int) -> Array:
@@ -89,13 +96,18 @@ def _antennas(directions: Array, positions: Array) -> Antennas:
 def _fill_signal_chains(constants: Constants, x: Variables) -> None:
     x.mu = right.mu(x)
     x.mu_tilde = right.mu_tilde(constants, x)
-    x.f_tilde = x.f @ right.relay_input(constants, x)
-    x.v = right.v(x)
-    x.v_tilde = right.v_tilde(constants, x)
+    if constants.scenario.relay:
+        x.f_tilde = x.f @ right.relay_input(constants, x)
+        x.v = right.v(x)
+        x.v_tilde = right.v_tilde(constants, x)
+        x.u_tilde = x.v_tilde @ x.f
+    else:
+        x.u_tilde, x.q = x.q.conj(), right.absent(x.q)
     # Scale each combiner so that u_kk = 1: otherwise the AL would reward shrinking it to zero.
-    gain = ((x.v_tilde @ x.f) * x.mu_tilde).sum(axis=-1, keepdims=True)
-    x.q, x.v, x.v_tilde = x.q / gain.conj(), x.v / gain.conj(), x.v_tilde / gain
-    x.u_tilde = x.v_tilde @ x.f
+    gain = (x.u_tilde * x.mu_tilde).sum(axis=-1, keepdims=True)
+    x.u_tilde = x.u_tilde / gain
+    if constants.scenario.relay:
+        x.q, x.v, x.v_tilde = x.q / gain.conj(), x.v / gain.conj(), x.v_tilde / gain
     x.u = x.u_tilde @ x.mu_tilde.mT
     x.omega = right.omega(x)
     x.omega_tilde = right.omega_tilde(constants, x)

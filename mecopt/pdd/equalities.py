@@ -1,11 +1,11 @@
 """The right side of every equality, and the residuals."""
 
+from typing import Any
+
 import numpy as np
 
 from mecopt.arrays import Array, index_pairs
 from mecopt.pdd.state import (
-    COMPUTE_BASE,
-    COMPUTE_SLOPE,
     SHARE_BASE,
     SHARE_SLOPE,
     TRANSFER_LINK,
@@ -13,6 +13,9 @@ from mecopt.pdd.state import (
     Equalities,
     Variables,
 )
+
+SECOND_HOP = ("f_tilde", "v", "v_tilde", "u_tilde")
+"""The equalities that only a system with a relay has."""
 
 
 def residuals(constants: Constants, x: Variables) -> Equalities:
@@ -26,22 +29,35 @@ def residuals(constants: Constants, x: Variables) -> Equalities:
         w=x.w - x.w_hat,
         mu=x.mu - mu(x),
         mu_tilde=x.mu_tilde - mu_tilde(constants, x),
-        f_tilde=x.f_tilde - x.f @ relay_input(constants, x),
-        v=x.v - v(x),
-        v_tilde=x.v_tilde - v_tilde(constants, x),
-        u_tilde=x.u_tilde - x.v_tilde @ x.f,
+        **_second_hop(constants, x),
         u=x.u - x.u_tilde @ x.mu_tilde.mT,
         w_tilde=x.w_tilde - x.w_bar,
         omega=x.omega - omega(x),
         omega_tilde=x.omega_tilde - omega_tilde(constants, x),
         sinr_copy=x.sinr_copy - x.sinr,
         rate_copy=x.rate_copy - x.rate[:, TRANSFER_LINK],
-        share_copy=x.share_copy - shares(x.rho)[..., None],
+        share_copy=x.share_copy - shares(constants, x.rho)[..., None],
         time_copy=x.time_copy - x.time,
         total_copy=x.total_copy - x.total[..., None],
-        compute_share=x.compute_share - compute_shares(x.rho),
+        compute_share=x.compute_share - compute_shares(constants, x.rho),
         compute_total=x.compute_total - x.total[:, :2],
     )
+
+
+def _second_hop(constants: Constants, x: Variables) -> dict[str, Any]:
+    if not constants.scenario.relay:
+        return {name: absent(x.w) for name in SECOND_HOP}
+    return {
+        "f_tilde": x.f_tilde - x.f @ relay_input(constants, x),
+        "v": x.v - v(x),
+        "v_tilde": x.v_tilde - v_tilde(constants, x),
+        "u_tilde": x.u_tilde - x.v_tilde @ x.f,
+    }
+
+
+def absent(like: Array) -> Array:
+    """A variable or an equality that this system does not have, for the draws of `like`."""
+    return np.empty((len(like), 0))
 
 
 def by_user(x: Variables, family: str) -> Array:
@@ -64,7 +80,7 @@ def mu(x: Variables) -> Array:
 def mu_tilde(constants: Constants, x: Variables) -> Array:
     """B_r,kᴴ Σ_k μ_k"""
     arriving = constants.problem.scaled.uplink.gain * x.mu
-    return np.vecmat(arriving, by_user(x, "relay_rx")[:, 0]).conj()
+    return np.vecmat(arriving, by_user(x, constants.scenario.uplink_receiver)[:, 0]).conj()
 
 
 def relay_input(constants: Constants, x: Variables) -> Array:
@@ -100,11 +116,13 @@ def omega_tilde(constants: Constants, x: Variables) -> Array:
     return np.vecmat(arriving, by_user(x, "d2d_rx")).conj()
 
 
-def shares(rho: Array) -> Array:
-    """The share of the task in each transfer: ρ, 1-ρ, 1, 1."""
+def shares(constants: Constants, rho: Array) -> Array:
+    """The share of the task in each transfer: ρ, 1-ρ, 1, 1. All are 1 without a shared ρ."""
+    if constants.scenario.offloading != "shared":
+        return np.ones((len(rho), 4))
     return SHARE_BASE + SHARE_SLOPE * rho[..., None]
 
 
-def compute_shares(rho: Array) -> Array:
+def compute_shares(constants: Constants, rho: Array) -> Array:
     """The shares computed locally and at the edge: 1-ρ, ρ."""
-    return COMPUTE_BASE + COMPUTE_SLOPE * rho[..., None]
+    return shares(constants, rho)[:, [1, 0]]

@@ -1,112 +1,166 @@
-"""The outer loop: play rounds until every draw has stopped, and keep the record."""
+"""The outer loop: the paper's splitting, then the coarse one, then any further starts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from mecopt.arrays import Array, leaves, map_arrays, take
-from mecopt.designs.completion import complete
+from mecopt.arrays import Array, take
 from mecopt.designs.outcome import MethodInterrupted, Outcome
-from mecopt.designs.problem import Problem
+from mecopt.designs.problem import Problem, Radio
 from mecopt.errors import SolverError
-from mecopt.model.latency import best_offload_ratio, with_computing
 from mecopt.model.options import Options
-from mecopt.model.result import History, Status
+from mecopt.model.result import Status
 from mecopt.pdd.block import Block
-from mecopt.pdd.round import Run, begin, play_round
-from mecopt.pdd.schedule import SCHEDULES, VIOLATION_TOLERANCE, Schedule
+from mecopt.pdd.coarse.finish import Finish, Rest, coarse_solvers, links_of
+from mecopt.pdd.coarse.state import Solvers
+from mecopt.pdd.further import Further
+from mecopt.pdd.record import Record
+from mecopt.pdd.recovery import put
+from mecopt.pdd.round import Run, begin, checks_of, play_round
+from mecopt.pdd.schedule import SCHEDULES, VIOLATION_TOLERANCE
+from mecopt.pdd.starts import scattered
 
 CHANGE_TOLERANCE = 3e-4
 """On the relative change of the recovered a and d in a round."""
 SLOPE_TOLERANCE = 1e-2
-"""On that change over κ and the sweeps of a round, which measures the objective's slope."""
+"""On that change over κ and the passes of a round, which measures the objective's slope."""
+COARSE_REST = Rest(gain=5e-4, violation=VIOLATION_TOLERANCE)
 
 
 def run_pdd(problem: Problem, options: Options, blocks: Sequence[Block[Any]]) -> Outcome:
     """Run the PDD with `blocks` on every draw. A draw leaves the batch as soon as it stops."""
-    schedule = SCHEDULES[options.schedule]
-    limit = schedule.max_rounds if options.max_rounds is None else options.max_rounds
     # Overflow shows as a status, and does not stop the other draws.
     with np.errstate(all="ignore"):
-        run = begin(problem, schedule)
-        record = _Record(problem, run)
-        going = record.add(run, {Status.DIVERGED: ~run.finite})
+        loop = _Loop(problem, options, blocks)
         try:
-            for number in range(1, limit + 1):
-                if not going.any():
-                    break
-                if not going.all():
-                    run = take(run, going)
-                try:
-                    play_round(run, number, schedule, blocks, options)
-                except SolverError as error:
-                    raise SolverError(f"round {number}, {error}") from error
-                going = record.add(run, _stops(run, schedule))
-                if options.progress is not None:
-                    options.progress(number, limit, record.best_latency_s())
+            loop.solve()
         except KeyboardInterrupt:
-            raise MethodInterrupted(record.outcome(Status.INTERRUPTED)) from None
-        return record.outcome(Status.MAX_ROUNDS)
+            loop.record.stop(np.arange(len(loop.record.status)), Status.INTERRUPTED)
+            raise MethodInterrupted(loop.record.outcome()) from None
+        return loop.record.outcome()
 
 
-def _stops(run: Run, schedule: Schedule) -> dict[Status, Array]:
-    """The draws that stop, by reason.
+class _Loop:
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        blocks: Sequence[Block[Any]],
+        radio: Radio | None = None,
+    ) -> None:
+        self.problem, self.options, self.blocks = problem, options, blocks
+        self.schedule, self.checks = SCHEDULES[options.schedule], checks_of(blocks)
+        self.limit = self.schedule.max_rounds if options.max_rounds is None else options.max_rounds
+        self.run = run = begin(problem, self.schedule, radio, self.checks)
+        self.record = Record(problem, run.best)
+        self._note(np.arange(len(run.finite)), run)
+        self.record.stop(~run.finite, Status.DIVERGED)
 
-    A sweep moves the design by about κ times the objective's gradient, so a design at rest proves
-    little once κ is tiny. Convergence asks that the change be small beside κ as well.
-    """
-    at_rest = (run.violation <= VIOLATION_TOLERANCE) & (run.change <= CHANGE_TOLERANCE)
-    flat = run.change <= SLOPE_TOLERANCE * schedule.passes * run.state.penalty
-    frozen = run.change <= CHANGE_TOLERANCE / 100
-    return {
-        Status.CONVERGED: run.finite & at_rest & flat,
-        Status.STALLED: run.finite & at_rest & ~flat & frozen,
-        Status.DIVERGED: ~run.finite,
-    }
+    def solve(self) -> None:
+        after, starts = self.schedule.coarse_after, self.options.starts
+        solvers = coarse_solvers(self.problem.scenario, self.blocks, self.options)
+        if after is None or solvers is None:
+            self.paper_rounds(self.limit)
+            self.record.stop(self.record.running, Status.MAX_ROUNDS)
+            self._whole_runs((starts or 1) - 1 if self.limit else 0)
+            return
+        if self.problem.start is not None:
+            # A warm start is near its optimum, and the first rounds would only shake it loose.
+            after, starts = int(self.options.blocks is not None), starts or 1
+        self.paper_rounds(min(after, self.limit))
+        # The coarse splitting takes every draw that has a design to go on from.
+        times = self.record.best.times
+        draws = np.flatnonzero(np.isfinite(times.uplink_s + times.d2d_s).all(axis=-1))
+        if self.limit > after and draws.size:
+            self._coarse_rounds(draws, solvers, after)
+        self.record.stop(self.record.running, Status.MAX_ROUNDS)
+        if draws.size and (self.limit > after if starts is None else self.limit and starts > 1):
+            self._further_starts(draws, solvers, starts)
+
+    def paper_rounds(self, last: int) -> None:
+        draws = self.record.running
+        run = self.run if len(draws) == len(self.run.finite) else take(self.run, draws)
+        for number in range(1, last + 1):
+            if not draws.size:
+                return
+            with _in_round(number):
+                play_round(run, number, self.schedule, self.blocks, self.options)
+            self._note(draws, run)
+            going = np.ones(len(draws), dtype=bool)
+            for status, stopped in self._stops(run).items():
+                self.record.stop(draws[stopped], status)
+                going &= ~stopped
+            self._report()
+            if not going.all():
+                run, draws = take(run, going), draws[going]
+
+    def _stops(self, run: Run) -> dict[Status, Array]:
+        """The draws that stop, by reason.
+
+        A pass moves the design by about κ times the objective's gradient, so a design at rest proves
+        little once κ is tiny. Convergence asks that the change be small beside κ as well.
+        """
+        at_rest = (run.violation <= VIOLATION_TOLERANCE) & (run.change <= CHANGE_TOLERANCE)
+        flat = run.change <= SLOPE_TOLERANCE * self.schedule.passes * run.state.penalty
+        flat |= self.schedule.either_or  # its inner loop has run to a tolerance
+        frozen = run.change <= CHANGE_TOLERANCE / 100
+        return {
+            Status.CONVERGED: run.finite & at_rest & flat,
+            Status.STALLED: run.finite & at_rest & ~flat & frozen,
+            Status.DIVERGED: ~run.finite,
+        }
+
+    def _coarse_rounds(self, draws: Array, solvers: Solvers, after: int) -> None:
+        record, going = self.record, np.zeros((len(self.record.status), 2), dtype=bool)
+        going[draws[:, None], links_of(self.problem.scenario)] = True
+        finish = Finish(self.problem, record.best, going, solvers, self.checks)
+        record.status[draws] = None
+        for number in range(1, self.limit - after + 1):
+            with _in_round(after + number):
+                finish.play(number, COARSE_REST)
+            violation, penalty = finish.violation.max(axis=1), finish.penalty.min(axis=1)
+            now = (finish.latency_s[draws], violation[draws], penalty[draws])
+            record.add(draws, take(finish.best, draws), *now)
+            record.stop(draws[~finish.going[draws].any(axis=1)], Status.CONVERGED)
+            self._report()
+            if not (draws := record.running).size:
+                return
+
+    def _further_starts(self, draws: Array, solvers: Solvers, starts: int | None) -> None:
+        further = Further(self.problem, self.record.best, solvers, self.checks, self._report)
+        with _in_round("of a further start"):
+            settled, moving = further.run(draws, starts, self.options.seed, self.limit)
+        self.record.stop(settled, Status.CONVERGED)
+        self.record.stop(moving, Status.MAX_ROUNDS)
+
+    def _whole_runs(self, count: int) -> None:
+        """Further starts without the coarse splitting: each is a whole run from a random layout."""
+        record, rng = self.record, np.random.default_rng(self.options.seed)
+        for _ in range(count):
+            radio = scattered(self.problem, self.run.best.radio, 1, rng)
+            other = _Loop(self.problem, self.options, self.blocks, radio)
+            other.paper_rounds(self.limit)
+            other.record.stop(other.record.running, Status.MAX_ROUNDS)
+            mine, theirs = (r.best.latency_s(self.problem.scenario) for r in (record, other.record))
+            record.status[theirs < mine] = other.record.status[theirs < mine]
+            best = record.best.improved_by(self.problem, other.record.best, self.checks)
+            put(record.best, np.arange(len(mine)), best)
+
+    def _note(self, draws: Array, run: Run) -> None:
+        latency_s = run.recovered.scored.latency_s
+        self.record.add(draws, run.best, latency_s, run.violation, run.state.penalty)
+
+    def _report(self) -> None:
+        if self.options.progress is not None:
+            done = len(self.record.rows) - 1
+            self.options.progress(done, self.limit, self.record.best_latency_s())
 
 
-class _Record:
-    """The best design and the history of every draw, running or not."""
-
-    def __init__(self, problem: Problem, run: Run) -> None:
-        draws = len(run.violation)
-        self.problem = problem
-        self.running = np.arange(draws)
-        self.best = map_arrays(np.copy, run.best.radio)
-        self.status = np.empty(draws, dtype=object)
-        self.rows: list[History] = []
-
-    def add(self, run: Run, stops: dict[Status, Array]) -> Array:
-        """Note one round, and return which of its draws go on."""
-        for kept, new in zip(leaves(self.best), leaves(run.best.radio), strict=True):
-            kept[self.running] = new
-        whole = with_computing(self.problem.scenario, run.best.uplink_s, run.best.d2d_s)
-        row = History(
-            latency_s=run.recovered.scored.latency_s,
-            best_latency_s=whole.split(best_offload_ratio(whole)).latency_s,
-            violation=run.violation,
-            penalty=run.state.penalty,
-        )
-        self.rows.append(map_arrays(self._for_every_draw, row))
-        going = np.ones(len(self.running), dtype=bool)
-        for status, stopped in stops.items():
-            self.status[self.running[stopped]] = status
-            going &= ~stopped
-        self.running = self.running[going]
-        return going
-
-    def best_latency_s(self) -> float:
-        return float(np.nanmin(self.rows[-1].best_latency_s))
-
-    def outcome(self, still_running: Status) -> Outcome:
-        self.status[self.running] = still_running
-        history = map_arrays(lambda *rounds: np.stack(rounds, axis=-1), *self.rows)
-        rounds = np.isfinite(history.penalty).sum(axis=-1) - 1
-        violation = history.violation[np.arange(len(rounds)), rounds]
-        return Outcome(complete(self.problem, self.best), self.status, rounds, violation, history)
-
-    def _for_every_draw(self, values: Array) -> Array:
-        row = np.full(len(self.status), np.nan)
-        row[self.running] = values
-        return row
+@contextmanager
+def _in_round(number: object) -> Iterator[None]:
+    try:
+        yield
+    except SolverError as error:
+        raise SolverError(f"round {number}, {error}") from error

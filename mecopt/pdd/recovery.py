@@ -1,16 +1,23 @@
 """From an iterate to an exactly feasible design, and the best such design so far."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mecopt.arrays import Array, choose, leaves
-from mecopt.designs.completion import join_halves, unoffloaded
+from mecopt.arrays import Array, choose, leaves, take
+from mecopt.designs.completion import allocated, complete, join_halves, unoffloaded
 from mecopt.designs.problem import Problem, Radio
 from mecopt.designs.repair import repair_positions
+from mecopt.model.allocation import least_latency
 from mecopt.model.design import Design
-from mecopt.model.evaluator import Evaluation, rescored, score
-from mecopt.model.latency import best_offload_ratio
+from mecopt.model.evaluator import Evaluation
+from mecopt.model.latency import Times, aggregate
+from mecopt.model.scenario import Scenario
+from mecopt.pdd.state import D2D, UPLINK
+
+Checks = Sequence[Callable[[Scenario, Design], bool]]
+"""The constraints that a user's own blocks add, each as a test of one draw's design."""
 
 
 @dataclass(frozen=True)
@@ -23,21 +30,32 @@ class Recovered:
 
     @classmethod
     def of(cls, problem: Problem, radio: Radio) -> "Recovered":
-        design = unoffloaded(problem, radio)
-        scored = score(problem.scenario, problem.channels, design)
-        rho = best_offload_ratio(scored.whole_task)
-        return cls(radio, replace(design, offload_ratio=rho), rescored(scored, rho))
-
-    @property
-    def link_times(self) -> Array:
-        """a and d, (draws, 2)."""
-        return np.stack([self.scored.whole_task.uplink_s, self.scored.whole_task.d2d_s], axis=-1)
+        return cls(radio, *allocated(problem, unoffloaded(problem, radio)))
 
 
 def recover(problem: Problem, iterate: Radio, last: Radio) -> Recovered:
     """Make `iterate` feasible. An array that cannot be repaired stays where it was in `last`."""
-    positions = repair_positions(problem.scenario, iterate.positions, last.positions)
+    scenario = problem.scenario
+    positions = repair_positions(scenario, iterate.positions, last.positions, problem.parked)
     return Recovered.of(problem, replace(iterate, positions=positions))
+
+
+def on_link(times: Times, link: int) -> Array:
+    return times.uplink_s if link == UPLINK else times.d2d_s
+
+
+def with_link(times: Times, link: int, time_s: Array) -> Times:
+    return replace(times, uplink_s=time_s) if link == UPLINK else replace(times, d2d_s=time_s)
+
+
+def link_costs(scenario: Scenario, times: Times) -> Array:
+    """What the uplink and the D2D links are each judged by, (draws, 2).
+
+    With a shared ratio that is a and d, which share no variable. Otherwise it is the latency.
+    """
+    if scenario.offloading == "shared":
+        return aggregate(scenario, np.stack([times.uplink_s, times.d2d_s], axis=-2))
+    return least_latency(scenario, times)[..., None].repeat(2, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -45,21 +63,52 @@ class Best:
     """The best uplink seen with the best D2D links seen, which may come from different rounds."""
 
     radio: Radio
-    uplink_s: Array
-    d2d_s: Array
+    times: Times
+    """Each user's, for its whole task."""
+    passes: Array
+    """Whether it meets the user's own constraints."""
 
     @classmethod
-    def of(cls, found: Recovered) -> "Best":
-        return cls(found.radio, found.scored.whole_task.uplink_s, found.scored.whole_task.d2d_s)
+    def of(cls, problem: Problem, found: Recovered, checks: Checks = ()) -> "Best":
+        return cls(found.radio, found.scored.user_times, _passing(problem, found.radio, checks))
 
-    def improved_by(self, found: Recovered) -> "Best":
-        new = Best.of(found)
-        uplink = choose(new.uplink_s < self.uplink_s, new, self)
-        d2d = choose(new.d2d_s <= self.d2d_s, new, self)
-        return Best(join_halves(uplink.radio, d2d.radio), uplink.uplink_s, d2d.d2d_s)
+    def improved_by(self, problem: Problem, new: "Best", checks: Checks = ()) -> "Best":
+        """The best mix of the two. A design that passes the checks beats any that does not."""
+        best = self.with_better(problem, new, UPLINK, checks).with_better(problem, new, D2D, checks)
+        if not checks and problem.scenario.offloading == "shared":
+            return best
+        quicker = best.latency_s(problem.scenario) > new.latency_s(problem.scenario)
+        return choose(np.where(best.passes == new.passes, quicker, new.passes), new, best)
+
+    def with_better(self, problem: Problem, new: "Best", link: int, checks: Checks = ()) -> "Best":
+        """With the uplink or the D2D links of `new`, in the draws where that is a gain."""
+        halves = (new.radio, self.radio) if link == UPLINK else (self.radio, new.radio)
+        radio, times = join_halves(*halves), with_link(self.times, link, on_link(new.times, link))
+        mixed = Best(radio, times, _passing(problem, radio, checks))
+        after, before = (link_costs(problem.scenario, b.times)[:, link] for b in (mixed, self))
+        gains = np.where(mixed.passes == self.passes, after <= before, mixed.passes)
+        return choose(gains, mixed, self)
+
+    def latency_s(self, scenario: Scenario) -> Array:
+        return least_latency(scenario, self.times)
+
+
+def _passing(problem: Problem, radio: Radio, checks: Checks) -> Array:
+    draws = len(radio.uplink_beams)
+    if not checks:
+        return np.ones(draws, dtype=bool)
+    designs = complete(problem, radio)
+    each = (take(designs, draw) for draw in range(draws))
+    return np.array([all(check(problem.scenario, one) for check in checks) for one in each])
 
 
 def all_finite(batch: object) -> Array:
     """Whether every array of each draw is free of NaN and infinity."""
     flat = [np.isfinite(array).reshape(len(array), -1) for array in leaves(batch)]
     return np.asarray(np.concatenate(flat, axis=1).all(axis=1))
+
+
+def put(batch: object, draws: Array, part: object) -> None:
+    """Overwrite `draws` of every array of `batch` with those of `part`."""
+    for whole, new in zip(leaves(batch), leaves(part), strict=True):
+        whole[draws] = new

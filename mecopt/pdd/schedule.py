@@ -11,6 +11,9 @@ from mecopt.pdd.state import D2D, UPLINK, Equalities, State, Variables
 VIOLATION_TOLERANCE = 1e-3
 """The paper's ε1."""
 
+MOST_PASSES = 400
+"""In a round that runs to a tolerance."""
+
 # The paper lowers its threshold on the violation by this factor every round.
 _THRESHOLD_DECAY = 0.7
 # How far, in log, the weights move towards those of the present design after each round.
@@ -41,15 +44,22 @@ class Schedule:
 
     first_penalty: float
     passes: int
-    """Passes over all blocks in a round."""
-    either_or: bool
-    """A round ends in a penalty step if the violation is over a threshold. If true, the threshold
-    falls, and the other rounds end in a dual step. If false, it is ε1, and every sweep ends in a
-    dual step."""
+    """Passes over all blocks in a round; with `inner_tolerance`, between two tests of it."""
     early: Phase
     early_rounds: int
     late: Phase
     max_rounds: int
+    inner_tolerance: float | None = None
+    """If set, a round goes on until a pass lowers the AL by less than this share of itself."""
+    coarse_after: int | None = None
+    """If set, the coarse splitting takes over after this round, where the blocks allow it."""
+
+    @property
+    def either_or(self) -> bool:
+        """A round ends in a penalty step if the violation is over a threshold. If true, the
+        threshold falls, and the other rounds end in a dual step. If false, it is ε1, and every pass
+        ends in a dual step."""
+        return self.inner_tolerance is not None
 
     def phase(self, round_number: int) -> Phase:
         return self.early if round_number <= self.early_rounds else self.late
@@ -59,20 +69,20 @@ SCHEDULES = {
     "default": Schedule(
         first_penalty=1.3,
         passes=5,
-        either_or=False,
         early=Phase(shrink=0.99, momentum=0.9),
         early_rounds=18,
         late=Phase(shrink=0.86, momentum=0.1),
         max_rounds=100,
+        coarse_after=15,
     ),
     "paper": Schedule(
         first_penalty=2.0,
-        passes=10,
-        either_or=True,
+        passes=5,
         early=Phase(shrink=0.6),
         early_rounds=0,
         late=Phase(shrink=0.6),
         max_rounds=150,
+        inner_tolerance=1e-5,
     ),
 }
 

@@ -9,6 +9,11 @@ on the uplink and the share 1-ρ on the D2D links. The other two send the whole 
 and their totals a and d break ties. T is flat in d while the edge server is the slower branch, so
 without them that link would never be improved. T never falls as a or d grows, and neither depends
 on ρ, so adding them to the objective leaves the least latency as it is.
+
+With a ratio for each user there is no shared ρ, and computing does not enter the chain. Every
+transfer then sends the whole task, and a user's time counts at the price that the allocation gives
+it. Without a relay, the variables and equalities of the second hop are empty, μ̃ is the signal at
+the BS, and ũ is the combiner itself.
 """
 
 from dataclasses import dataclass, field
@@ -18,6 +23,7 @@ import numpy as np
 from mecopt.arrays import Array
 from mecopt.designs.problem import Problem
 from mecopt.model.channels import field_response
+from mecopt.model.scenario import Scenario
 
 UPLINK, D2D = 0, 1
 TRANSFER_LINK = np.array([UPLINK, D2D, UPLINK, D2D])
@@ -163,13 +169,13 @@ class Constants:
     directions: dict[str, Array]
     """By family, (C, P, 2). Arrivals are negated, so that a channel is the paper's Bᴴ Σ B."""
     load_s: Array
-    """The time of each transfer's whole task at 1 bit/s/Hz, (4,)."""
+    """The time of each user's whole task in each transfer, at 1 bit/s/Hz, (4, K)."""
     compute_s: Array
     """c and e, (2,)."""
     _last_response: dict[str, tuple[Array, Array]] = field(default_factory=dict, init=False)
 
     def response_at(self, family: str, positions: Array) -> Array:
-        """A(x), read-only. A sweep needs it three times between two moves, so the last is kept."""
+        """A(x), read-only. A pass needs it three times between two moves, so the last is kept."""
         last = self._last_response.get(family)
         if last is None or not np.array_equal(last[0], positions):
             response = field_response(self.directions[family], positions)
@@ -183,18 +189,39 @@ class Constants:
         draws, users = paths.uplink.gain.shape[:2]
         directions = {
             "ue_uplink": paths.uplink.departure,
-            "relay_rx": -paths.uplink.arrival.reshape(draws, 1, -1, 2),
-            "relay_tx": paths.backhaul.departure[:, None],
-            "bs": -paths.backhaul.arrival[:, None],
+            scenario.uplink_receiver: -paths.uplink.arrival.reshape(draws, 1, -1, 2),
             "d2d_tx": paths.d2d.departure.swapaxes(1, 2).reshape(draws, users, -1, 2),
             "d2d_rx": -paths.d2d.arrival.reshape(draws, users, -1, 2),
         }
-        bits = scenario.task_bits
-        # Results of no size would leave the D2D times without a scale.
-        ratio = np.array([1, max(scenario.result_ratio, 1e-9)])[TRANSFER_LINK]
-        compute = [bits / scenario.local_bits_per_s, bits / scenario.edge_bits_per_s]
-        load = ratio * bits / scenario.bandwidth_hz
-        return cls(problem, directions, np.tile(load, (draws, 1)), np.tile(compute, (draws, 1)))
+        if paths.backhaul is not None:
+            directions["relay_tx"] = paths.backhaul.departure[:, None]
+            directions["bs"] = -paths.backhaul.arrival[:, None]
+        bits = scenario.per_user("task_bits")
+        speeds = (scenario.per_user("local_bits_per_s"), scenario.edge_bits_per_s)
+        compute = [max(bits / speed) * (scenario.offloading == "shared") for speed in speeds]
+        load = np.tile(transfer_loads_s(scenario), (draws, 1, 1))
+        return cls(problem, directions, load, np.tile(compute, (draws, 1)))
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.problem.scenario
+
+    @property
+    def sums_times(self) -> bool:
+        """False if only the slowest user counts. Priced times always add up."""
+        return self.scenario.aggregate == "sum" or self.scenario.offloading == "per-user"
+
+
+def loads_s(scenario: Scenario) -> Array:
+    """The time of each user's whole task on each link at 1 bit/s/Hz, (2, K)."""
+    load = scenario.per_user("task_bits") / scenario.bandwidth_hz
+    return np.stack([load, load * scenario.per_user("result_ratio")])
+
+
+def transfer_loads_s(scenario: Scenario) -> Array:
+    """The same for each transfer, (4, K). A result of no size would leave its time no scale."""
+    loads = loads_s(scenario)
+    return np.maximum(loads, 1e-9 * loads[UPLINK])[TRANSFER_LINK]
 
 
 @dataclass(slots=True)
@@ -214,3 +241,5 @@ class State:
     """The objective's coefficient on each total, (4,)."""
     penalty: Array
     """κ, ()."""
+    time_prices: Array
+    """With a ratio for each user, what the allocation says that a_k and d_k cost, (2, K)."""

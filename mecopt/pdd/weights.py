@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.arrays import Array, norm2
-from mecopt.pdd.state import D2D, UPLINK, Constants, Equalities, Variables
+from mecopt.arrays import TINY, Array, abs2, expand, norm2
+from mecopt.pdd.equalities import SECOND_HOP, absent
+from mecopt.pdd.state import D2D, UPLINK, Constants, Equalities, State, Variables
 
 # The constant factors, tuned on random draws of several scenarios. Any other is 1.
 _PATH = 2.0  # μ and ω
 _GAIN = 0.6  # u
 _RESPONSE = 0.4  # B
+_RESPONSE_MULTIPLIER = 0.3
 _SINR = 0.1  # the copies of η
 _SCALAR = 1.2  # the other scalar copies
 
@@ -45,8 +47,10 @@ def weights_at(constants: Constants, x: Variables) -> Equalities:
     uplink, uplink_paths = _uplink(constants, x, on_sinr[:, UPLINK, :, None])
     d2d, d2d_paths = _d2d(constants, x, on_sinr[:, D2D, :, None])
     response = {
-        family: _RESPONSE / x.antennas[family].positions.shape[-2] * force[..., None]
-        for family, force in (uplink_paths | d2d_paths).items()
+        family: _RESPONSE
+        / arrays.positions.shape[-2]
+        * (uplink_paths | d2d_paths)[family][..., None]
+        for family, arrays in x.antennas.items()
     }
     return Equalities(
         response=response,
@@ -63,28 +67,50 @@ def weights_at(constants: Constants, x: Variables) -> Equalities:
     )
 
 
+def raise_to_multipliers(weights: Equalities, state: State) -> None:
+    """Lift each of `weights` that is small beside its multiplier in `state`.
+
+    Where a receiver cancels a strong path, the multipliers grow to hundreds of times the force. A
+    scaled dual larger than its variable turns a unit-modulus copy round, and the passes then cycle.
+    """
+
+    def multiplier(weight: Array, dual: Array) -> Array:
+        size = np.sqrt(abs2(dual).sum(axis=-1, keepdims=True))
+        return weight * size / expand(state.penalty, dual.ndim)
+
+    for family, weight in weights.response.items():
+        pull = multiplier(state.weights.response[family], state.duals.response[family])
+        antennas = state.duals.response[family].shape[-1]
+        np.maximum(weight, _RESPONSE_MULTIPLIER * pull / np.sqrt(antennas), out=weight)
+    for name in ("mu_tilde", *SECOND_HOP[1:] * state.constants.scenario.relay):
+        pull = multiplier(getattr(state.weights, name), getattr(state.duals, name))
+        size = np.sqrt(norm2(getattr(state.variables, name)))[..., None]
+        setattr(weights, name, np.maximum(getattr(weights, name), pull / size))
+
+
 def _uplink(
     constants: Constants, x: Variables, force: Array
 ) -> tuple[dict[str, Any], dict[str, Array]]:
     """The weights of the uplink's signal chains, and the force on each path of its families."""
     paths = constants.problem.scaled
-    on_relay = force.sum(axis=1, keepdims=True)
     on_path = force * _path_shares(paths.uplink.gain)
-    on_backhaul = on_relay * _path_shares(paths.backhaul.gain)[:, None]
     weights = {
         "w": force,
         "mu": _PATH * on_path / x.w.shape[-1],
-        "f_tilde": on_relay,
+        "mu_tilde": force / norm2(x.mu_tilde)[..., None],
         "u": _GAIN * force,
     }
-    for name in ("mu_tilde", "v", "v_tilde", "u_tilde"):
-        weights[name] = force / norm2(getattr(x, name))[..., None]
-    return weights, {
+    on_paths = {
         "ue_uplink": on_path,
-        "relay_rx": on_path.reshape(len(force), 1, -1),
-        "relay_tx": on_backhaul,
-        "bs": on_backhaul,
+        constants.scenario.uplink_receiver: on_path.reshape(len(force), 1, -1),
     }
+    if paths.backhaul is None:
+        return weights | {name: absent(force) for name in SECOND_HOP}, on_paths
+    weights["f_tilde"] = on_relay = force.sum(axis=1, keepdims=True)
+    for name in ("v", "v_tilde", "u_tilde"):
+        weights[name] = force / norm2(getattr(x, name))[..., None]
+    on_backhaul = on_relay * _path_shares(paths.backhaul.gain)[:, None]
+    return weights, on_paths | {"relay_tx": on_backhaul, "bs": on_backhaul}
 
 
 def _d2d(
@@ -93,7 +119,8 @@ def _d2d(
     """The same for the D2D links."""
     gain = constants.problem.scaled.d2d.gain
     draws, users, antennas = x.w_bar.shape
-    wanted = np.eye(users, dtype=bool)
+    used = constants.scenario.d2d_users[:, None]
+    wanted, force = np.eye(users, dtype=bool) & used, force * np.where(used, 1, _FLOOR)
     received = norm2(x.omega_tilde)
     unwanted = np.vecdot(received, ~wanted)[..., None] + 1
     # An interferer in a null leaks little but could deliver far more, so it pulls hard: the force
@@ -115,10 +142,13 @@ def _d2d(
 
 
 def _path_shares(gain: Array) -> Array:
-    """Each path's share of its link's force: strong paths take more."""
-    strength = np.sqrt(np.abs(gain))
-    strength = strength / np.maximum(strength.max(axis=-1, keepdims=True), 1e-300) + _FLOOR
-    return strength / strength.sum(axis=-1, keepdims=True)
+    """Each path's share of its link's force.
+
+    Paths of random phase add in power, so L equal ones each feel 1/√L of the force and not 1/L.
+    A weak path feels more than its amplitude says, since a stream may rest on it alone.
+    """
+    amplitude = np.abs(gain) / np.sqrt(norm2(gain) + TINY)[..., None]
+    return 0.7 * amplitude**0.65 + _FLOOR
 
 
 def _offsets(constants: Constants, offsets: Array, response: Array) -> Array:

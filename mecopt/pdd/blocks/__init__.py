@@ -4,8 +4,11 @@ from typing import Any
 
 from mecopt.pdd.block import Block
 from mecopt.pdd.blocks import (
+    allocation_max,
+    allocation_sum,
     consensus,
     d2d_sinr,
+    joint,
     least_squares,
     position,
     power,
@@ -20,6 +23,8 @@ from mecopt.pdd.blocks import (
 from mecopt.pdd.stacked import with_stacked_form
 
 _PASS: tuple[Block[Any], ...] = (
+    allocation_sum.BLOCK,
+    allocation_max.BLOCK,
     consensus.BLOCK,
     time_limits.BLOCK,
     sending_time.BLOCK,
@@ -32,5 +37,6 @@ _PASS: tuple[Block[Any], ...] = (
     response.BLOCK,
     position.BLOCK,
     spacing.BLOCK,
+    joint.BLOCK,  # only the coarse splitting has it
 )
 BLOCKS = {block.name: with_stacked_form(block) for block in _PASS}

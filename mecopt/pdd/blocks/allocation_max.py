@@ -15,12 +15,14 @@ Solved for the share, that is a convex constraint:
                 Σ_k s_k ≤ 1,      s ≥ 0
 """
 
+from functools import partial
+
 import cvxpy as cp
 import numpy as np
 
 from mecopt.model.allocation import levelling
 from mecopt.pdd.block import Answer, Block, Model
-from mecopt.pdd.blocks.allocation_sum import Data
+from mecopt.pdd.blocks.allocation_sum import Data, update
 
 
 def problem(
@@ -47,7 +49,7 @@ def closed_form(data: Data) -> Answer:
 BLOCK = Block(
     name="allocation-max",
     paper="not in the paper",
-    steps={},
+    steps={"s, for a maximum": partial(update, "max")},
     problem=problem,
     closed_form=closed_form,
     copies=None,

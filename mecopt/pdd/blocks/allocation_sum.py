@@ -15,13 +15,18 @@ time. That is convex in s_k, so with the users' weights ω_k the shares are one 
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array
 from mecopt.model.allocation import water_filling
-from mecopt.pdd.block import Answer, Block, Model
+from mecopt.model.latency import Times, user_times
+from mecopt.model.scenario import Scenario
+from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.prices import Prices, priced
+from mecopt.pdd.state import D2D, UPLINK, State
 
 
 @dataclass
@@ -68,10 +73,24 @@ def closed_form(data: Data) -> Answer:
     return (shares / np.sum(shares, axis=-1, keepdims=True),)
 
 
+def allocate(scenario: Scenario, times: Times, solve: Solve) -> Prices:
+    """Share the server out for whole-task `times`, and price each user's links."""
+    weight = np.broadcast_to(scenario.per_user("user_weights"), times.edge_s.shape)
+    (shares,) = solve(Data(times.uplink_s, times.local_s + times.d2d_s, times.edge_s, weight))
+    return priced(scenario, times, shares)
+
+
+def update(aggregate: str, state: State, solve: Solve) -> None:
+    scenario, rates = state.constants.scenario, state.variables.rate_copy
+    if scenario.offloading == "per-user" and scenario.aggregate == aggregate:
+        times = user_times(scenario, rates[:, UPLINK], rates[:, D2D])
+        state.time_prices = allocate(scenario, times, solve).by_link
+
+
 BLOCK = Block(
     name="allocation-sum",
     paper="not in the paper",
-    steps={},
+    steps={"s, for a sum": partial(update, "sum")},
     problem=problem,
     closed_form=closed_form,
     copies=None,

@@ -57,6 +57,8 @@ def closed_form(data: Data) -> Answer:
 
 def update_offload_ratio(state: State, solve: Solve) -> None:
     x, y, w = state.variables, state.duals, state.weights
+    if state.constants.scenario.offloading != "shared":
+        return
     draws = len(x.rho)
 
     def in_a_row(sending: Array, computing: Array) -> Array:

@@ -105,9 +105,12 @@ def closed_form(data: Data) -> Answer:
 
 def update(state: State, solve: Solve) -> None:
     x, y, w = state.variables, state.duals, state.weights
-    draws, users, _, antennas = x.omega_tilde.shape
-    own = (slice(None), np.arange(users), np.arange(users))
-    sinr, power = linearisation_sinr(x, D2D), norm2(x.omega_tilde[own])
+    used = np.flatnonzero(state.constants.scenario.d2d_users)
+    if not used.size:
+        return
+    draws, antennas = len(x.omega_tilde), x.omega_tilde.shape[-1]
+    own = (slice(None), used, used)
+    sinr, power = linearisation_sinr(x, D2D)[:, used], norm2(x.omega_tilde[own])
     signal_unit, leak_unit = np.sqrt(power)[..., None], np.sqrt(power / sinr)[..., None]
     target = right.omega_tilde(state.constants, x) - y.omega_tilde
     signal_target = target[own] / signal_unit
@@ -117,15 +120,16 @@ def update(state: State, solve: Solve) -> None:
         noise=sinr / power,
         signal_target=signal_target,
         signal_weight=w.omega_tilde[own][..., 0] * power,
-        leak_target=target.reshape(draws, users, -1) / leak_unit,
-        leak_weight=w.omega_tilde[..., 0].repeat(antennas, axis=-1) * leak_unit**2,
-        sinr_target=(x.sinr - y.sinr_copy)[:, D2D] / sinr,
-        sinr_weight=w.sinr_copy[:, D2D] * sinr**2,
+        leak_target=target[:, used].reshape(draws, len(used), -1) / leak_unit,
+        leak_weight=w.omega_tilde[..., 0][:, used].repeat(antennas, axis=-1) * leak_unit**2,
+        sinr_target=(x.sinr - y.sinr_copy)[:, D2D, used] / sinr,
+        sinr_weight=w.sinr_copy[:, D2D, used] * sinr**2,
     )
     signal, leak, s = solve(data)
-    x.omega_tilde = (leak * leak_unit).reshape(target.shape)
+    x.omega_tilde = target  # what reaches a UE2 that awaits no result is free
+    x.omega_tilde[:, used] = (leak * leak_unit).reshape(draws, len(used), -1, antennas)
     x.omega_tilde[own] = signal * signal_unit
-    x.sinr_copy[:, D2D] = s * sinr
+    x.sinr_copy[:, D2D, used] = s * sinr
 
 
 BLOCK = Block(

@@ -13,7 +13,7 @@ import numpy as np
 
 from mecopt.arrays import Array, hermitian, solve_positive
 from mecopt.pdd import equalities as right
-from mecopt.pdd.block import Answer, Block, Model, Solve, each_field
+from mecopt.pdd.block import Answer, Block, Model, Solve, each_field, has_d2d, has_relay, only_if
 from mecopt.pdd.state import State
 
 
@@ -93,7 +93,8 @@ def update_v(state: State, solve: Solve) -> None:
 def update_mu_tilde(state: State, solve: Solve) -> None:
     x, y, w = state.variables, state.duals, state.weights
     matrix, target, weight = x.u_tilde, x.u + y.u, w.u
-    if state.constants.problem.limits_output:  # μ̃_j is then also column j of S in F̃ = F·S
+    if state.constants.scenario.relay and state.constants.problem.limits_output:
+        # μ̃_j is then also column j of S in F̃ = F·S.
         matrix = np.concatenate([matrix, x.f], axis=1)
         target = np.concatenate([target, (x.f_tilde + y.f_tilde)[..., : x.u.shape[1]]], axis=1)
         weight = np.concatenate([weight, w.f_tilde.repeat(x.f.shape[1], axis=1)], axis=1)
@@ -104,7 +105,7 @@ def update_mu_tilde(state: State, solve: Solve) -> None:
 def update_mu(state: State, solve: Solve) -> None:
     x, y, w = state.variables, state.duals, state.weights
     gain = state.constants.problem.scaled.uplink.gain[..., None, :]
-    matrix = hermitian(right.by_user(x, "relay_rx")[:, 0]) * gain
+    matrix = hermitian(right.by_user(x, state.constants.scenario.uplink_receiver)[:, 0]) * gain
     (x.mu,) = solve(Data(right.mu(x) - y.mu, w.mu, matrix, x.mu_tilde + y.mu_tilde, w.mu_tilde))
 
 
@@ -134,13 +135,13 @@ BLOCK = Block(
     name="least-squares",
     paper="χ̄1 and χ̿1, no formula given",
     steps={
-        "ṽ": update_v_tilde,
-        "v": update_v,
+        "ṽ": only_if(has_relay, update_v_tilde),
+        "v": only_if(has_relay, update_v),
         "μ̃": update_mu_tilde,
         "μ": update_mu,
         "ŵ": update_w_hat,
-        "ω": update_omega,
-        "w̄": update_w_bar,
+        "ω": only_if(has_d2d, update_omega),
+        "w̄": only_if(has_d2d, update_w_bar),
     },
     problem=problem,
     closed_form=closed_form,

@@ -28,7 +28,7 @@ import numpy as np
 
 from mecopt.arrays import Array, index_pairs, norm2
 from mecopt.model.design import FAMILIES
-from mecopt.pdd.block import Answer, Block, Model, Solve, each_field
+from mecopt.pdd.block import Answer, Block, Model, Solve, each_field, moves, only_if
 from mecopt.pdd.equalities import offsets
 from mecopt.pdd.roots import decreasing_root
 from mecopt.pdd.state import State
@@ -205,7 +205,7 @@ def update(family: str, state: State, solve: Solve) -> None:
 BLOCK = Block(
     name="position",
     paper="χ̄2, (45)-(48)",
-    steps={f"x of {family}": partial(update, family) for family in FAMILIES},
+    steps={f"x of {f}": only_if(moves(f), partial(update, f)) for f in FAMILIES},
     problem=problem,
     closed_form=closed_form,
     copies=copies,

@@ -14,7 +14,7 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array, norm2
-from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.block import Answer, Block, Model, Solve, has_d2d, has_relay, only_if
 from mecopt.pdd.equalities import relay_input
 from mecopt.pdd.state import State
 
@@ -60,7 +60,11 @@ def update_relay_output(state: State, solve: Solve) -> None:
 BLOCK = Block(
     name="power",
     paper="χ1, (27)-(28)",
-    steps={"w": update_uplink_beams, "w̃": update_d2d_beams, "F̃": update_relay_output},
+    steps={
+        "w": update_uplink_beams,
+        "w̃": only_if(has_d2d, update_d2d_beams),
+        "F̃": only_if(has_relay, update_relay_output),
+    },
     problem=problem,
     closed_form=closed_form,
 )

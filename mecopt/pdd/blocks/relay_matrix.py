@@ -13,7 +13,7 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array, eigh, hermitian
-from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.block import Answer, Block, Model, Solve, has_relay, only_if
 from mecopt.pdd.equalities import relay_input
 from mecopt.pdd.state import State
 
@@ -73,7 +73,7 @@ def update(state: State, solve: Solve) -> None:
 BLOCK = Block(
     name="relay-matrix",
     paper="χ̄1, no formula given",
-    steps={"F": update},
+    steps={"F": only_if(has_relay, update)},
     problem=problem,
     closed_form=closed_form,
     copies=None,

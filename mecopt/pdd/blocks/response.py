@@ -23,7 +23,7 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array
-from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.block import Answer, Block, Model, Solve, moves, only_if
 from mecopt.pdd.state import State
 
 
@@ -99,12 +99,12 @@ def update_ue_uplink(state: State, solve: Solve) -> None:
     _fit_spreading(state, solve, "ue_uplink", x.w_hat[..., None], target, weight)
 
 
-def update_relay_rx(state: State, solve: Solve) -> None:
+def update_uplink_receiver(state: State, solve: Solve) -> None:
     x = state.variables
     signals = (state.constants.problem.scaled.uplink.gain * x.mu).conj()[:, None, ..., None]
     target = (x.mu_tilde + state.duals.mu_tilde).conj()[:, None, ..., None]
     weight = state.weights.mu_tilde[:, None, ..., None]
-    _fit_gathering(state, solve, "relay_rx", signals, target, weight)
+    _fit_gathering(state, solve, state.constants.scenario.uplink_receiver, signals, target, weight)
 
 
 def update_relay_tx(state: State, solve: Solve) -> None:
@@ -115,6 +115,8 @@ def update_relay_tx(state: State, solve: Solve) -> None:
 
 
 def update_bs(state: State, solve: Solve) -> None:
+    if not state.constants.scenario.relay:
+        return update_uplink_receiver(state, solve)
     x = state.variables
     parts = (x.q, x.v + state.duals.v, state.weights.v)
     _fit_spreading(state, solve, "bs", *(part.mT[:, None] for part in parts))
@@ -139,12 +141,12 @@ BLOCK = Block(
     name="response",
     paper="χ2, (29)-(30)",
     steps={
-        "B of ue_uplink": update_ue_uplink,
-        "B of relay_rx": update_relay_rx,
-        "B of relay_tx": update_relay_tx,
-        "B of bs": update_bs,
-        "B of d2d_tx": update_d2d_tx,
-        "B of d2d_rx": update_d2d_rx,
+        "B of ue_uplink": only_if(moves("ue_uplink"), update_ue_uplink),
+        "B of relay_rx": only_if(moves("relay_rx"), update_uplink_receiver),
+        "B of relay_tx": only_if(moves("relay_tx"), update_relay_tx),
+        "B of bs": only_if(moves("bs"), update_bs),
+        "B of d2d_tx": only_if(moves("d2d_tx"), update_d2d_tx),
+        "B of d2d_rx": only_if(moves("d2d_rx"), update_d2d_rx),
     },
     problem=problem,
     closed_form=closed_form,

@@ -77,9 +77,9 @@ def closed_form(data: Data) -> Answer:
 def update(state: State, solve: Solve) -> None:
     x, y, w = state.variables, state.duals, state.weights
     share, rate = np.maximum(x.share_copy, LEAST_SHARE), x.rate_copy
-    unit = np.stack([share, rate, state.constants.load_s[..., None] * share / rate], axis=-1)
+    unit = np.stack([share, rate, state.constants.load_s * share / rate], axis=-1)
     targets = [
-        shares(x.rho)[..., None] - y.share_copy,
+        shares(state.constants, x.rho)[..., None] - y.share_copy,
         x.rate[:, TRANSFER_LINK] - y.rate_copy,
         x.time - y.time_copy,
     ]

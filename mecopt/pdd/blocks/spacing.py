@@ -18,7 +18,7 @@ import numpy as np
 
 from mecopt.arrays import Array, norm2
 from mecopt.model.design import FAMILIES
-from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.block import Answer, Block, Model, Solve, moves, only_if
 from mecopt.pdd.equalities import offsets
 from mecopt.pdd.state import State
 
@@ -73,7 +73,7 @@ def update(family: str, state: State, solve: Solve) -> None:
 BLOCK = Block(
     name="spacing",
     paper="χ4, (24) and (34)-(36)",
-    steps={f"δ of {family}": partial(update, family) for family in FAMILIES},
+    steps={f"δ of {f}": only_if(moves(f), partial(update, f)) for f in FAMILIES},
     problem=problem,
     closed_form=closed_form,
 )

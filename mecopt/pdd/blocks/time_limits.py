@@ -65,7 +65,10 @@ def update_sending(state: State, solve: Solve) -> None:
 def update_computing(state: State, solve: Solve) -> None:
     x, y, w = state.variables, state.duals, state.weights
     compute_s = state.constants.compute_s
-    targets = [compute_shares(x.rho) - y.compute_share, x.total[:, :2] - y.compute_total]
+    targets = [
+        compute_shares(state.constants, x.rho) - y.compute_share,
+        x.total[:, :2] - y.compute_total,
+    ]
     data = Data(
         target=np.stack(targets, axis=-1),
         weight=np.stack([w.compute_share, w.compute_total], axis=-1),

@@ -28,6 +28,8 @@ from mecopt.pdd.consistent import linearisation_sinr
 from mecopt.pdd.roots import decreasing_root
 from mecopt.pdd.state import UPLINK, State
 
+_PROXIMAL = 0.3
+
 
 @dataclass
 class Data:
@@ -177,20 +179,27 @@ def update(state: State, solve: Solve) -> None:
     sinr = linearisation_sinr(x, UPLINK)
     root = np.sqrt(sinr)[..., None]
     pinned = np.eye(sinr.shape[-1])
+    if relay := state.constants.scenario.relay:
+        relay_target, relay_weight = x.v_tilde @ x.f - y.u_tilde, w.u_tilde[..., 0]
+        bs_response, bs_target, bs_weight = x.antennas["bs"].response[:, 0], x.v + y.v, w.v[..., 0]
+    else:
+        # ũ is then the combiner, held only by a slight pull to the iterate, and q comes out as 0.
+        relay_target, relay_weight = x.u_tilde, _PROXIMAL * w.u[..., 0] / norm2(x.u_tilde)
+        bs_response, bs_target, bs_weight = np.ones_like(x.u[:, :1, :1]), 0 * x.u[..., :1], sinr
     data = Data(
         at_relay=x.mu_tilde,
         u_dual=root * (y.u + pinned),
         u_weight=w.u[..., 0] / sinr,
-        relay_target=root * (x.v_tilde @ x.f - y.u_tilde),
-        relay_weight=w.u_tilde[..., 0] / sinr,
-        bs_response=x.antennas["bs"].response[:, 0],
-        bs_target=root * (x.v + y.v),
-        bs_weight=w.v[..., 0] / sinr,
+        relay_target=root * relay_target,
+        relay_weight=relay_weight / sinr,
+        bs_response=bs_response,
+        bs_target=root * bs_target,
+        bs_weight=bs_weight / sinr,
         sinr_target=(x.sinr - y.sinr_copy)[:, UPLINK] / sinr,
         sinr_weight=w.sinr_copy[:, UPLINK] * sinr**2,
     )
     u, u_tilde, q, s = solve(data)
-    x.u, x.u_tilde, x.q = u / root + pinned, u_tilde / root, q / root
+    x.u, x.u_tilde, x.q = u / root + pinned, u_tilde / root, q / root if relay else x.q
     x.sinr_copy[:, UPLINK] = s * sinr
 
 

@@ -1,0 +1,43 @@
+"""What one link minimises: the logarithm of a time, as a function of its users' rates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mecopt.arrays import TINY, Array
+from mecopt.pdd.block import Solve
+from mecopt.pdd.blocks.allocation_sum import allocate
+from mecopt.pdd.coarse.state import LinkState
+from mecopt.pdd.recovery import with_link
+from mecopt.pdd.state import loads_s
+
+SHARPNESS = 8
+"""A shared maximum is smoothed to this norm. Its multipliers then make it exact in the limit."""
+
+
+@dataclass
+class Objective:
+    value: Array
+    """(draws,)."""
+    share: Array
+    """The slope of the value in the logarithm of each user's time, (draws, K)."""
+    sharpness: Array
+    """How fast a share grows with that logarithm: 1 in a sum, more in a maximum, (draws, K)."""
+    time_s: Array
+    """Each user's whole-task time on the link, (draws, K)."""
+
+
+def objective(state: LinkState, rate: Array, allocation: Solve) -> Objective:
+    """For rates in nats: the link's own time if the ratio is shared, and otherwise the latency."""
+    scenario = state.problem.scenario
+    time_s = loads_s(scenario)[state.link] * np.log(2) / rate
+    if scenario.offloading == "per-user":
+        prices = allocate(scenario, with_link(state.times, state.link, time_s), allocation)
+        share = prices.by_link[:, state.link] * time_s / prices.latency_s[:, None]
+        return Objective(np.log(prices.latency_s), share, prices.sharpness[:, state.link], time_s)
+    power = 1 if scenario.aggregate == "sum" else SHARPNESS
+    longest = time_s.max(axis=-1)
+    terms = state.multipliers * (time_s / longest[:, None]) ** power
+    total = terms.sum(axis=-1) + TINY
+    value = np.log(longest) + np.log(total) / power
+    return Objective(value, terms / total[:, None], np.full(rate.shape, power), time_s)

@@ -1,0 +1,122 @@
+"""Further starts, spent where the certificate of the first run shows something to gain."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mecopt.arrays import Array, map_arrays, take
+from mecopt.certificate.halves import prospects
+from mecopt.designs.completion import complete, join_halves
+from mecopt.designs.problem import Problem
+from mecopt.pdd.coarse.finish import Finish, Rest, links_of
+from mecopt.pdd.coarse.state import Solvers
+from mecopt.pdd.recovery import Best, Checks, Recovered, link_costs, put
+from mecopt.pdd.starts import scattered, shaken
+from mecopt.pdd.state import UPLINK
+
+STARTS_BY_GAP = ((0.1, 4), (0.2, 16), (0.35, 64))
+"""A link gets so many more starts if the latency is that far above the least that it could give."""
+
+FINE_REST = Rest(gain=2e-5, violation=2e-5)
+_UNSETTLED = 0.05
+"""A link with a larger stationarity residual goes on to `FINE_REST`."""
+_WAVES = 4
+_WAVE_ROUNDS = 5
+_MOST_ROWS = 256
+
+
+class Further:
+    """Improves `best`, in place, so that Ctrl-C loses nothing."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        best: Best,
+        solvers: Solvers,
+        checks: Checks,
+        report: Callable[[], None],
+    ) -> None:
+        self.problem, self.best, self.solvers, self.checks = problem, best, solvers, checks
+        self.report = report
+
+    def run(
+        self, draws: Array, starts: int | None, seed: int, most_rounds: int
+    ) -> tuple[Array, Array]:
+        """Spend the starts on `draws`, and settle the winners. Returns the draws that then came to rest,
+        and those that were still moving.
+        """
+        problem = take(self.problem, draws)
+        left = prospects(problem, complete(problem, take(self.best.radio, draws)))
+        polish = np.zeros((len(self.best.passes), 2), dtype=bool)
+        for link in links_of(problem.scenario):
+            half = (left.uplink, left.d2d)[link]
+            counts = np.full(len(draws), 0 if starts is None else starts - 1)
+            for gap, count in STARTS_BY_GAP if starts is None else ():
+                counts[half.gap > gap] = count
+            for count in np.unique(counts[counts > 0]).tolist():
+                chosen = draws[counts == count]
+                for some in np.array_split(
+                    chosen, min(len(chosen), -(-len(chosen) * count // _MOST_ROWS))
+                ):
+                    rng = np.random.default_rng([seed, link])
+                    self._race(some, link, count, rng, min(most_rounds, _WAVE_ROUNDS))
+            polish[draws, link] = (counts > 0) | (half.stationarity > _UNSETTLED) & (
+                half.gap > 0.01
+            )
+        finish = Finish(self.problem, self.best, polish, self.solvers, self.checks)
+        for number in range(1, most_rounds + 1):
+            if not finish.groups:
+                break
+            finish.play(number, FINE_REST)
+            put(self.best, np.arange(len(polish)), finish.best)
+            self.report()
+        moving = finish.going.any(axis=1)
+        return polish.any(axis=1) & ~moving, moving
+
+    def _race(
+        self, draws: Array, link: int, count: int, rng: np.random.Generator, rounds: int
+    ) -> None:
+        """Half of the starts are random layouts. The rest come in waves, shaken from the leaders.
+
+        After each wave only the quickest go on. The best design so far is always among them.
+        """
+        scenario, keep = self.problem.scenario, max(2, count // 10)
+        waves = np.array_split(np.arange(count // 2), min(_WAVES, max(count // 4, 1)))
+        field = take(self.best, draws[:, None])
+        for wave, size in enumerate([math.ceil(count / 2), *map(len, waves)]):
+            if size:
+                parents = take(field, (slice(None), np.arange(size) % len(field.passes[0])))
+                fresh = self._newcomers(draws, link, parents, wave == 0, rng)
+                field = map_arrays(lambda *parts: np.concatenate(parts, axis=1), field, fresh)
+            rows = field.passes.shape[1]
+            going = np.tile(np.arange(2) == link, (len(draws) * rows, 1))
+            problem = take(self.problem, draws.repeat(rows))
+            finish = Finish(problem, _merged(field), going, self.solvers, self.checks)
+            for number in range(1, rounds + 1):
+                finish.play(wave * rounds + number)
+                self.report()
+            cost = link_costs(scenario, finish.best.times)[:, link].reshape(-1, rows)
+            cost = np.where(finish.best.passes.reshape(-1, rows), cost, np.inf)
+            order = cost.argsort(axis=1, kind="stable")[:, :keep]
+            field = take(finish.best, order + rows * np.arange(len(draws))[:, None])
+            leader, held = take(field, (slice(None), 0)), take(self.best, draws)
+            better = held.with_better(take(self.problem, draws), leader, link, self.checks)
+            put(self.best, draws, better)
+
+    def _newcomers(
+        self, draws: Array, link: int, parents: Best, afresh: bool, rng: np.random.Generator
+    ) -> Best:
+        """One new start for each of `parents`, (draws, size, ...)."""
+        size = parents.passes.shape[1]
+        problem, old = take(self.problem, draws.repeat(size)), _merged(parents).radio
+        new = (
+            scattered(problem, old, size, rng) if afresh else shaken(problem, old, link, size, rng)
+        )
+        radio = join_halves(new, old) if link == UPLINK else join_halves(old, new)
+        found = Best.of(problem, Recovered.of(problem, radio), self.checks)
+        return map_arrays(lambda array: array.reshape(-1, size, *array.shape[1:]), found)
+
+
+def _merged(field: Best) -> Best:
+    return map_arrays(lambda array: array.reshape(-1, *array.shape[2:]), field)
