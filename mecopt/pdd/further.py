@@ -43,8 +43,9 @@ class Further:
     def run(
         self, draws: Array, starts: int | None, seed: int, most_rounds: int
     ) -> tuple[Array, Array]:
-        """Spend the starts on `draws`, and settle the winners. Returns the draws that then came to rest,
-        and those that were still moving.
+        """Spend the starts on `draws`, and settle the winners.
+
+        Returns the draws that then came to rest, and those that were still moving.
         """
         problem = take(self.problem, draws)
         left = prospects(problem, complete(problem, take(self.best.radio, draws)))

@@ -99,8 +99,8 @@ class _Loop:
     def _stops(self, run: Run) -> dict[Status, Array]:
         """The draws that stop, by reason.
 
-        A pass moves the design by about κ times the objective's gradient, so a design at rest proves
-        little once κ is tiny. Convergence asks that the change be small beside κ as well.
+        A pass moves the design by about κ times the objective's gradient, so a design at rest
+        proves little once κ is tiny. Convergence asks that the change be small beside κ as well.
         """
         at_rest = (run.violation <= VIOLATION_TOLERANCE) & (run.change <= CHANGE_TOLERANCE)
         flat = run.change <= SLOPE_TOLERANCE * self.schedule.passes * run.state.penalty

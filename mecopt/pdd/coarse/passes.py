@@ -104,6 +104,8 @@ def _one_pass(state: LinkState, here: Trial, solvers: Solvers) -> Trial:
     for new, old in zip(leaves(there), leaves(here), strict=True):
         if new is not old:
             new[~kept] = old[~kept]
+    if solvers.observe is not None:
+        solvers.observe(state, data, here.lagrangian, there.lagrangian)
     return there
 
 

@@ -43,7 +43,7 @@ class _Grid:
         self.points = np.stack(np.meshgrid(*self.ticks, indexing="ij"), axis=-1).reshape(-1, 2)
 
     def received(self, paths: Paths, sent: Array) -> Array:
-        """What an antenna at each point gets, (..., points, m), of `sent` along paths (..., L, m)."""
+        """What an antenna at each point gets, (..., points, m), if paths carry `sent`."""
         along_x, along_y = (
             phasor(2 * np.pi * paths.arrival[..., axis, None] * ticks)
             for axis, ticks in enumerate(self.ticks)

@@ -1,6 +1,8 @@
 """The state of the coarse splitting for one link, and the solvers of its blocks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +26,8 @@ class Solvers:
     allocation: Solve
     own_power: bool = False
     """True if the user's block limits the beams, whose phases may then matter."""
+    observe: Callable[["LinkState", Any, Array, Array], None] | None = None
+    """Told of each pass: the joint block's data, and the AL before and after its step."""
 
 
 @dataclass
