@@ -89,6 +89,11 @@ docs: $(VENV)/.extra-docs
 	$(BIN)/sphinx-build -M html docs docs/_build --fail-on-warning --quiet
 	@echo "Open docs/_build/html/index.html"
 
+# The pages under docs/ that are made from docstrings.
+.PHONY: pages
+pages: $(VENV)/.base
+	$(BIN)/python docs/_ext/generate.py
+
 # Every closed form against the solvers: see docs/validation.md. ARGS=--help lists the options.
 .PHONY: validate
 validate: $(VENV)/.base

@@ -5,7 +5,8 @@ import numpy as np
 from mecopt.arrays import Array
 from mecopt.errors import InputError
 from mecopt.io.path_rows import LINKS, PathRows
-from mecopt.model.scenario import MAX_PAIRS, Scenario
+from mecopt.model.keys import MAX_PAIRS
+from mecopt.model.scenario import Scenario
 
 UPLINK, BACKHAUL, D2D = range(len(LINKS))
 

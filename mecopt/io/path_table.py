@@ -15,7 +15,8 @@ from mecopt.io.path_slips import warn_of_slips
 from mecopt.io.sheets import LIMIT_MIB
 from mecopt.io.strongest import strongest
 from mecopt.model.channels import Channels, Paths, direction
-from mecopt.model.scenario import MAX_PATHS, Scenario
+from mecopt.model.keys import MAX_PATHS
+from mecopt.model.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
