@@ -10,8 +10,7 @@ from mecopt.model.allocation import best_allocation
 from mecopt.model.design import D2D_FAMILIES, Design
 from mecopt.model.evaluator import Evaluation, score
 from mecopt.model.latency import spend
-from mecopt.model.receivers import mmse_combiners as mmse_combiners
-from mecopt.model.receivers import relay_at_limit as relay_at_limit
+from mecopt.model.receivers import mmse_combiners, relay_at_limit
 from mecopt.model.scenario import Scenario
 
 

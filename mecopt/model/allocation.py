@@ -61,8 +61,9 @@ def levelling(local: Array, uplink: Array, edge: Array, weight: Array) -> Array:
         left = np.maximum(1 - uplink * needed, edge * needed)  # nobody needs a share above 1
         shares = np.where(served, edge * needed / left, 0)
         slope = np.where(served, weight * edge / left**2, 0).sum(axis=-1, keepdims=True)
-        lower = pace - (shares.sum(axis=-1, keepdims=True) - 1) / slope
-        if not (falling := lower < pace * (1 - 1e-15)).any():
+        excess = shares.sum(axis=-1, keepdims=True) - 1
+        if not (excess > 1e-12).any():
             break
-        pace = np.where(falling, lower, pace)
+        # Beside the pole of a user with a nearly dead uplink, a step can be too small to count.
+        pace = np.where(excess > 1e-12, pace - np.maximum(excess / slope, 4e-16 * pace), pace)
     return shares

@@ -1,6 +1,6 @@
 """The one evaluator: it scores any design and checks every constraint."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -111,12 +111,6 @@ def link_times(scenario: Scenario, design: Design, uplink_rates: Array, d2d_rate
     if design.d2d_shares is not None:
         d2d_rates = d2d_rates * as_fraction(design.d2d_shares)
     return user_times(scenario, uplink_rates, d2d_rates)
-
-
-def rescored(scored: Evaluation, offload_ratio: Array) -> Evaluation:
-    """The score of the same design with another ρ in [0, 1], on which no SINR depends."""
-    parts = scored.whole_task.split(offload_ratio)
-    return replace(scored, latency_s=parts.latency_s, parts=parts)
 
 
 def _overdrawn(violations: dict[str, Array], limits: tuple[str, ...]) -> Array:

@@ -40,12 +40,13 @@ def test_no_shares_give_a_lower_sum(decades):
     assert least_latency(scenario("sum"), times) == pytest.approx(each @ WEIGHTS, rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("decades", [1, 3, 6])
-def test_no_shares_give_a_lower_maximum(decades):
+@pytest.mark.parametrize(("decades", "slowdown"), [(1, 1), (3, 1), (6, 1), (1, 1e9), (1, 1e15)])
+def test_no_shares_give_a_lower_maximum(decades, slowdown):
     def late(share, one, limit):
         return user_time(one, share) - limit
 
-    times = random_times(decades, draws=12)
+    times = random_times(decades, draws=30)
+    times.uplink_s[:, ::2] *= slowdown  # uplinks that are nearly dead
     for draw, latency in enumerate(least_latency(scenario("max"), times)):
         needed = 0
         for user, limit in enumerate(latency * (1 - 1e-9) / WEIGHTS):
