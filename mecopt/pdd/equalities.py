@@ -99,7 +99,7 @@ def v(x: Variables) -> Array:
 
 def v_tilde(constants: Constants, x: Variables) -> Array:
     """v_kᴴ Σ̃ B_t"""
-    gain = constants.problem.scaled.backhaul.gain[:, None]
+    gain = constants.backhaul_gain[:, None]
     return (x.v.conj() * gain) @ x.antennas["relay_tx"].response[:, 0]
 
 

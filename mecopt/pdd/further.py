@@ -9,14 +9,18 @@ from mecopt.arrays import Array, map_arrays, take
 from mecopt.certificate.halves import prospects
 from mecopt.designs.completion import complete, join_halves
 from mecopt.designs.problem import Problem
+from mecopt.model.scenario import Scenario
 from mecopt.pdd.coarse.finish import Finish, Rest, links_of
 from mecopt.pdd.coarse.state import Solvers
+from mecopt.pdd.coarse.variables import entries, vector_of
 from mecopt.pdd.recovery import Best, Checks, Recovered, link_costs, put
 from mecopt.pdd.starts import scattered, shaken
 from mecopt.pdd.state import UPLINK
 
-STARTS_BY_GAP = ((0.1, 4), (0.2, 16), (0.35, 64))
-"""A link gets so many more starts if the latency is that far above the least that it could give."""
+STARTS_BY_GAP = (((0.07, 4), (0.2, 16), (0.35, 64)), ((0.02, 8), (0.05, 24), (0.15, 64)))
+"""A link gets so many more starts if the latency is that far above the least that it could give.
+The D2D links come second. They have more local optima than the uplink, and a start costs less."""
+_MOST_CONFINED_STARTS = 4
 
 FINE_REST = Rest(gain=2e-5, violation=2e-5)
 _UNSETTLED = 0.05
@@ -24,6 +28,7 @@ _UNSETTLED = 0.05
 _WAVES = 4
 _WAVE_ROUNDS = 5
 _MOST_ROWS = 256
+_MOST_ENTRIES = 3_000_000
 
 
 class Further:
@@ -53,8 +58,8 @@ class Further:
         for link in links_of(problem.scenario):
             half = (left.uplink, left.d2d)[link]
             counts = np.full(len(draws), 0 if starts is None else starts - 1)
-            for gap, count in STARTS_BY_GAP if starts is None else ():
-                counts[half.gap > gap] = count
+            for gap, count in STARTS_BY_GAP[link] if starts is None else ():
+                counts[half.gap > gap] = min(count, _most_starts(problem.scenario, link))
             for count in np.unique(counts[counts > 0]).tolist():
                 chosen = draws[counts == count]
                 for some in np.array_split(
@@ -72,7 +77,7 @@ class Further:
             finish.play(number, FINE_REST)
             put(self.best, np.arange(len(polish)), finish.best)
             self.report()
-        moving = finish.going.any(axis=1)
+        moving = np.asarray(finish.going.any(axis=1))
         return polish.any(axis=1) & ~moving, moving
 
     def _race(
@@ -117,6 +122,17 @@ class Further:
         radio = join_halves(new, old) if link == UPLINK else join_halves(old, new)
         found = Best.of(problem, Recovered.of(problem, radio), self.checks)
         return map_arrays(lambda array: array.reshape(-1, size, *array.shape[1:]), found)
+
+
+def _most_starts(scenario: Scenario, link: int) -> int:
+    """The bound lets antennas go anywhere, so where they cannot, its gap says little of the gain.
+
+    A large system gets fewer too: each start costs more, and its local optima differ less.
+    """
+    reach = scenario.max_move_wavelengths
+    if not vector_of(scenario, link).families or (reach is not None and reach <= 1):
+        return _MOST_CONFINED_STARTS
+    return _MOST_ENTRIES // entries(scenario, link)
 
 
 def _merged(field: Best) -> Best:

@@ -17,7 +17,15 @@ from mecopt.pdd.passes import one_pass
 from mecopt.pdd.recovery import Best, Checks, Recovered, all_finite, link_costs, put, recover
 from mecopt.pdd.schedule import MOST_PASSES, Schedule, dual_step, end_round, extrapolate, reweigh
 from mecopt.pdd.starts import first_start
-from mecopt.pdd.state import TRANSFER_LINK, UPLINK, Constants, State, Variables, transfer_loads_s
+from mecopt.pdd.state import (
+    D2D,
+    TRANSFER_LINK,
+    UPLINK,
+    Constants,
+    State,
+    Variables,
+    transfer_loads_s,
+)
 from mecopt.pdd.weights import prices, raise_to_multipliers, weights_at
 
 # A draw whose a or d grows to this many times its best has collapsed: κ was too large for it.
@@ -103,7 +111,7 @@ def play_round(
     weights = weights_at(state.constants, x)
     raise_to_multipliers(weights, state)
     reweigh(state, weights, prices(x))
-    _restart(run, (new > _COLLAPSE * link_costs(problem.scenario, run.best.times)).any(axis=-1))
+    _restart(run, new > _COLLAPSE * link_costs(problem.scenario, run.best.times))
 
 
 def _minimise(
@@ -143,7 +151,8 @@ def _consistent_state(constants: Constants, at: Recovered, penalty: Array) -> St
 
 
 def _restart(run: Run, collapsed: Array) -> None:
-    """Send each draw that has collapsed back to its best design, with a smaller κ."""
+    """Send each draw with a link that has `collapsed` back to its best design, with a smaller κ."""
+    collapsed = collapsed[:, UPLINK] | collapsed[:, D2D]
     if collapsed.any():
         constants = run.state.constants
         best = Recovered.of(constants.problem, run.best.radio)

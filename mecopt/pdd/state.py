@@ -207,6 +207,12 @@ class Constants:
         return self.problem.scenario
 
     @property
+    def backhaul_gain(self) -> Array:
+        """Σ̃, (L̃,). Only the steps of a system with a relay ask for it."""
+        assert self.problem.scaled.backhaul is not None
+        return self.problem.scaled.backhaul.gain
+
+    @property
     def sums_times(self) -> bool:
         """False if only the slowest user counts. Priced times always add up."""
         return self.scenario.aggregate == "sum" or self.scenario.offloading == "per-user"

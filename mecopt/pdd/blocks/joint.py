@@ -16,8 +16,9 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
+from scipy.linalg.lapack import dposv
 
-from mecopt.arrays import Array, solve_positive
+from mecopt.arrays import Array
 from mecopt.pdd.block import Answer, Block, Model
 
 
@@ -50,10 +51,15 @@ def closed_form(data: Data) -> Answer:
 
     and the matrix is positive definite because every pull is positive.
     """
-    system = data.tangent.mT @ data.tangent
-    each = np.arange(system.shape[-1])
-    system[..., each, each] += data.pull
-    return (solve_positive(system, data.pull * data.rest - np.vecmat(data.error, data.tangent)),)
+    right = data.pull * data.rest - np.vecmat(data.error, data.tangent)
+    step = np.full_like(right, np.nan)
+    for draw in np.ndindex(right.shape[:-1]):  # NumPy has no Cholesky solver for a batch
+        system = data.tangent[draw].T @ data.tangent[draw]
+        system.flat[:: len(system) + 1] += data.pull[draw]
+        _, solved, failed = dposv(system.T, right[draw], lower=True, overwrite_a=True)
+        if not failed:  # rounding can swallow a pull at a very high SNR
+            step[draw] = solved
+    return (step,)
 
 
 BLOCK = Block(

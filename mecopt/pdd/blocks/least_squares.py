@@ -84,7 +84,7 @@ def update_v_tilde(state: State, solve: Solve) -> None:
 
 def update_v(state: State, solve: Solve) -> None:
     x, y, w = state.variables, state.duals, state.weights
-    gain = state.constants.problem.scaled.backhaul.gain[:, None, :, None]
+    gain = state.constants.backhaul_gain[:, None, :, None]
     # ṽ = vᴴ Σ̃ B_t, conjugated, is linear in v.
     matrix, target = hermitian(gain * x.antennas["relay_tx"].response), x.v_tilde + y.v_tilde
     (x.v,) = solve(Data(right.v(x) - y.v, w.v, matrix, target.conj(), w.v_tilde))

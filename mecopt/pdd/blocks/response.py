@@ -109,7 +109,7 @@ def update_uplink_receiver(state: State, solve: Solve) -> None:
 
 def update_relay_tx(state: State, solve: Solve) -> None:
     x = state.variables
-    signals = x.v.conj() * state.constants.problem.scaled.backhaul.gain[:, None]
+    signals = x.v.conj() * state.constants.backhaul_gain[:, None]
     parts = (signals, x.v_tilde + state.duals.v_tilde, state.weights.v_tilde)
     _fit_gathering(state, solve, "relay_tx", *(part.mT[:, None, None] for part in parts))
 

@@ -25,7 +25,7 @@ from mecopt.pdd.state import D2D, UPLINK
 MOST_ENTRIES = 8_000_000
 """Of one draw's joint block. A larger system stays with the paper's splitting."""
 
-_GROUP_ENTRIES = 1_000_000  # more draws at once would only overflow the cache
+_GROUP_ENTRIES = 2_000_000  # more draws at once would only overflow the cache
 _BEAM_STEPS = ("w", "w̃")
 
 

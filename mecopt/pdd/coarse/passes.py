@@ -20,6 +20,8 @@ MARGIN = 2e-5
 """The copies keep this far inside their limits, in wavelengths, so that an iterate which has
 converged needs no repair. At a high SNR even a tiny repair would disturb a null."""
 
+# Antennas may jump in so many first rounds, and then in every third.
+_EARLY_JUMPS = 3
 # The weights of the equalities, at κ = 1. The objective is a logarithm, so they suit any SNR.
 _ANTENNA_WEIGHT = 4.0
 _BEAM_WEIGHT = 2.0
@@ -47,17 +49,23 @@ def play_coarse_round(state: LinkState, number: int, solvers: Solvers) -> None:
     """Advance `state` by round `number`, which chooses the grid that antennas may jump to."""
     here = trial(state, state.radio, solvers)
     before = here.lagrangian
-    radio, jumped = relocated(state, here.objective, number)
-    if jumped.any():
-        there = trial(state, radio, solvers)
-        better = jumped & (there.lagrangian < before)
-        here = choose(better, there, here)
-        state.last_step = np.where(better[:, None], 0, state.last_step)
+    if number <= _EARLY_JUMPS or number % 3 == 0:
+        here = _after_jumps(state, here, number, solvers)
     for _ in range(PASSES):
         here = _one_pass(state, here, solvers)
     state.radio = here.radio
     state.gain = np.maximum(np.minimum(state.gain, 0.01) / 2, before - here.lagrangian)
     end_coarse_round(state, here)
+
+
+def _after_jumps(state: LinkState, here: Trial, number: int, solvers: Solvers) -> Trial:
+    radio, jumped = relocated(state, here.objective, number)
+    if not jumped.any():
+        return here
+    there = trial(state, radio, solvers)
+    better = jumped & (there.lagrangian < here.lagrangian)
+    state.last_step = np.where(better[:, None], 0, state.last_step)
+    return choose(better, there, here)
 
 
 def end_coarse_round(state: LinkState, here: Trial) -> None:

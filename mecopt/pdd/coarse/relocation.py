@@ -91,19 +91,19 @@ def _uplink(state: LinkState, goal: Objective, number: int) -> Radio:
     def best_rows(grid: _Grid, offered: Array, rows: Array, beyond: Array) -> tuple[Array, Array]:
         """The positions and rows after the jumps. `beyond` is the error that later hops add."""
         positions, rows, draws = x[grid.family].copy(), rows.copy(), np.arange(len(rows))
-        offered = np.concatenate([rows[:, :1], offered], axis=1)
+        offered = np.concatenate([rows[:, :1], offered], axis=1).mT.copy()
         for antenna in range(rows.shape[1]):
             # Adding the row a to A takes |a·C|²/(1 + a·C·aᴴ) off the errors, for C = R·Rᴴ.
             root = error_root(np.delete(rows, antenna, axis=1))
-            offered[:, 0] = rows[:, antenna]
-            seen = offered @ root
-            saved = abs2(seen @ hermitian(root[:, :users])) / (1 + norm2(seen))[..., None]
-            rates = uplink_rate((norm2(root[:, :users]) + beyond)[:, None] - saved)
-            slower = uplink_rate(errors)[:, None] / rates
-            if (goal.sharpness > 1).any():
-                slower = np.minimum(slower, 10) ** goal.sharpness[:, None]
-            cost = np.matvec(slower, goal.share / goal.sharpness)
-            rows[:, antenna] = offered[draws, grid.jump(positions, antenna, cost)]
+            offered[..., 0] = rows[:, antenna]
+            seen = root.mT @ offered
+            saved = abs2(root[:, :users].conj() @ seen) / (1 + abs2(seen).sum(axis=1))[:, None]
+            rates = uplink_rate((norm2(root[:, :users]) + beyond)[..., None] - saved)
+            slower = uplink_rate(errors)[..., None] / rates
+            if problem.scenario.aggregate == "max":
+                slower = np.minimum(slower, 10) ** goal.sharpness[..., None]
+            cost = np.vecmat(goal.share / goal.sharpness, slower)
+            rows[:, antenna] = offered[draws, :, grid.jump(positions, antenna, cost)]
         return positions, rows
 
     moved = {}
