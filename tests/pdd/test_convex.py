@@ -50,6 +50,7 @@ PROBLEMS = {
         lambda x, t, w: -2 * w * cp.sum_squares(x - t) + w * cp.sum(cp.log(x + w)), goal=cp.Maximize
     ),
     "weight in a constraint": stating(near, lambda x, t, w: [w * cp.sum_squares(x + t) <= 1]),
+    "data as a divisor": stating(lambda x, t, w: cp.quad_over_lin(x - t, w) + cp.sum_squares(x)),
     "nonnegative variable": stating(near, nonneg=True),
     "bounded variable": stating(near, bounds=[-0.3, 0.2]),
     "complex variable": stating(lambda x, t, w: near(x, 1j * t, w) + cp.norm(x), complex=True),
@@ -108,6 +109,10 @@ def test_a_parameter_of_the_author_is_read_at_each_solve():
         ),
         (stating(near, lambda x, t, w: [cp.norm1(x) >= w]), "the constraint `weight <= norm1"),
         (stating(lambda x, t, w: near(x, t, w - 2)), "`weight.*` is -.*must not be negative"),
+        (
+            stating(lambda x, t, w: cp.quad_form(x, cp.psd_wrap(cp.diag(t)))),
+            r"the term `QuadForm\(x.*DPP.*sum_squares\(L @ x\)",
+        ),
         (stating(near, integer=True), "cannot solve a problem of this kind"),
         (lambda taget: None, "takes `taget`, but the data has target, weight"),
         (lambda target: (cp.Problem(cp.Minimize(0)), (cp.Variable(),)), "in no term"),

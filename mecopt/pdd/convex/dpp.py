@@ -25,6 +25,10 @@ from mecopt.arrays import Array
 from mecopt.errors import InputError
 
 _PRODUCTS = (MulExpression, cp.kron, cp.convolve)  # `multiply` is a `MulExpression`
+DPP_CURE = (
+    "Let data enter through sums and products: for `quad_form(x, Q)` give a factor L with LᴴL = Q "
+    "as data and write `sum_squares(L @ x)`, and make an exponent a plain number"
+)
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,8 @@ class Rewriting:
                     "or concave: write it with one atom (`sum_squares`, `quad_over_lin`, "
                     "`inv_pos`), or replace it by its tangent at the iterate"
                 )
+            if not new.is_dcp(dpp=True):
+                raise InputError(f"the term `{term}` breaks CVXPY's DPP rules. {DPP_CURE}")
             self._done[key] = term, new  # holding `term` keeps its id from being used again
         return self._done[key][1]
 
@@ -174,9 +180,15 @@ def _simplified(term: cp.Expression) -> cp.Expression | None:
     first = term.args[0]
     if isinstance(term, DivExpression) and term.args[1].parameters():
         return cp.multiply(1 / term.args[1], first)
-    if isinstance(term, cp.quad_over_lin) and first.is_complex() and term.is_scalar():
-        halves = [cp.vec(half(first), order="F") for half in (cp.real, cp.imag)]
-        return cp.reshape(cp.quad_over_lin(cp.hstack(halves), term.args[1]), term.shape, order="F")
+    if isinstance(term, cp.quad_over_lin):
+        divisor = term.args[1]
+        if divisor.parameters() and not divisor.variables():
+            return term.copy([first, cp.Constant(1)]) / divisor
+        if first.is_complex() and term.is_scalar():
+            halves = cp.hstack([cp.vec(half(first), order="F") for half in (cp.real, cp.imag)])
+            return cp.reshape(cp.quad_over_lin(halves, divisor), term.shape, order="F")
+        if first.is_complex() and not divisor.variables():
+            return term.copy([cp.real(first), divisor]) + term.copy([cp.imag(first), divisor])
     if isinstance(term, Power) and isinstance(first, cp.abs) and term.p.value == 2:
         inner = first.args[0]
         if inner.is_complex():

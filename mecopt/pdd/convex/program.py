@@ -21,7 +21,7 @@ from mecopt.arrays import Array
 from mecopt.errors import InputError
 from mecopt.pdd.block import Model
 from mecopt.pdd.convex.cones import Layout, Pattern, Programs
-from mecopt.pdd.convex.dpp import Input, Rewriting, evaluate
+from mecopt.pdd.convex.dpp import DPP_CURE, Input, Rewriting, evaluate
 
 Shapes = tuple[tuple[str, tuple[int, ...], bool], ...]
 """The name and shape of each item of data, and whether it is complex."""
@@ -37,7 +37,8 @@ class Symbol(cp.Parameter):
     def value(self) -> Any:
         raise InputError(
             f"`{self.name()}.value` is read while the problem is built, but it is built once for "
-            f"all data: use `{self.name()}` itself, with CVXPY's atoms (`cp.abs`, not `np.abs`)"
+            f"all data: use `{self.name()}` itself, with CVXPY's atoms (`cp.abs`, not `np.abs`), "
+            "and not as an exponent"
         )
 
     @value.setter
@@ -118,10 +119,7 @@ def compiled(build: Callable[..., Model], shapes: Shapes, solver: str) -> Compil
         try:
             return _compile(build, shapes, solver)
         except (cp.error.DCPError, cp.error.DPPError, cp.error.ParameterError) as error:
-            raise InputError(
-                f"CVXPY cannot compile the problem for all data at once ({error}). Let data enter "
-                "through sums and products, and make exponents and the like plain numbers"
-            ) from error
+            raise InputError(f"CVXPY cannot compile it for all data at once. {DPP_CURE}") from error
         except cp.SolverError as error:
             raise InputError(f"{solver} cannot solve a problem of this kind: {error}") from error
         finally:
@@ -172,7 +170,8 @@ def _built(build: Callable[..., Model], symbols: dict[str, Symbol]) -> Model:
         shapes = ", ".join(f"{name} {symbol.shape}" for name, symbol in symbols.items())
         raise InputError(
             f"`problem` failed with {type(error).__name__}: {str(error).strip()}\nIts arguments "
-            f"are CVXPY Parameters, which take CVXPY's atoms and not NumPy's, of shapes: {shapes}"
+            f"are CVXPY Parameters, which take CVXPY's atoms and not NumPy's, of shapes: {shapes}. "
+            f"{DPP_CURE}"
         ) from error
     match model:
         case (cp.Problem(), tuple() as answer) if all(isinstance(x, cp.Expression) for x in answer):
