@@ -7,8 +7,7 @@ import numpy as np
 from mecopt.arrays import Array, norm2
 from mecopt.model.channels import Channels
 from mecopt.model.design import Design
-from mecopt.model.geometry import least_spacing as least_spacing
-from mecopt.model.geometry import line, longest_move, moved_families
+from mecopt.model.geometry import least_spacing, line, longest_move, moved_families
 from mecopt.model.latency import Times, as_fraction, rate, shared_times, spend, user_times
 from mecopt.model.scenario import Scenario
 from mecopt.model.shapes import check_shapes

@@ -12,10 +12,8 @@ from mecopt.arrays import Array
 from mecopt.errors import InputError
 from mecopt.model.design import D2D_FAMILIES, FAMILIES, RELAY_FAMILIES
 from mecopt.model.display import as_written, html_table
-from mecopt.model.keys import MAX_ANTENNAS as MAX_ANTENNAS
-from mecopt.model.keys import MAX_PAIRS as MAX_PAIRS
-from mecopt.model.keys import MAX_PATHS as MAX_PATHS
 from mecopt.model.keys import (
+    MAX_PAIRS,
     Amount,
     Antennas,
     Count,
