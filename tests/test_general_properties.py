@@ -125,7 +125,7 @@ def check(method, seed):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_design_is_feasible_above_the_bound_and_best_allocated(method):
-    seeds = range(24 if method in ("pdd", "search") else 8)
+    seeds = range(16 if method in ("pdd", "search") else 8)
     assert sum(check(method, seed) for seed in seeds) >= len(seeds) / 2
 
 

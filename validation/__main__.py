@@ -13,7 +13,7 @@ from mecopt.errors import InputError, SolverError
 from mecopt.pdd.block import Block
 from mecopt.pdd.blocks import BLOCKS
 from mecopt.pdd.choice import find_block
-from validation import outer_steps, printed, simulation, tables
+from validation import coarse, outer_steps, printed, simulation, tables
 from validation.findings import unchecked, validate
 from validation.pages import ROOT, save_table, write_page
 from validation.plot import plot
@@ -78,16 +78,20 @@ def _check_blocks(
 
 
 def _check_around_blocks(seed: int, out: Path, sections: dict[str, str]) -> list[str]:
-    """Check the outer loop and the evaluator, and add their tables to `sections`."""
+    """Check the outer loop, the evaluator and the coarse splitting, and add to `sections`."""
     _progress("\nWatching the dual and penalty steps, and simulating the links")
     steps, links = outer_steps.examine(seed), simulation.examine(seed)
     sections["outer steps"] = tables.outer_step_table(steps)
     sections["simulation"] = tables.simulation_table(links)
     _show("Dual and penalty steps against their definition", sections["outer steps"])
     _show("The evaluator against a simulation", sections["simulation"])
+    rounds = coarse.examine(seed)
+    sections["coarse"] = tables.coarse_table(rounds)
+    _show("The coarse splitting against its Lagrangian", sections["coarse"])
+    save_table(rounds, out / "results/validation_coarse.parquet")
     save_table(steps, out / "results/validation_outer_steps.parquet")
     save_table(links, out / "results/validation_simulation.parquet")
-    return [*outer_steps.faults(steps), *simulation.faults(links)]
+    return [*outer_steps.faults(steps), *simulation.faults(links), *coarse.faults(rounds)]
 
 
 def _check_paper(seed: int, out: Path) -> list[str]:

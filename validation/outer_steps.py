@@ -8,8 +8,9 @@ is seen from outside. With the multiplier y = weight·λ of each equality r = 0,
 
 The paper ends round n with the dual step if the violation is at most 0.7ⁿ, and otherwise with the
 penalty step at c = 0.6. The default schedule takes the dual step after every pass, and ends a round
-with the penalty step if the violation is over 1e-3. New weights must leave y as it is. The
-residuals are those of `lagrangian.py`, which shares no code with the PDD.
+with the penalty step if the violation is over 1e-3. New weights must leave y as it is. Only a
+restart after a collapse may clear it, and then lowers κ. The residuals are those of
+`lagrangian.py`, which shares no code with the PDD. `coarse.py` watches the coarse splitting.
 """
 
 from collections.abc import Iterator, Mapping
@@ -19,7 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mecopt.arrays import Array, map_arrays, stack, take
+from mecopt.arrays import Array, leaves, stack, take
 from mecopt.designs.problem import Problem
 from mecopt.model.options import Options
 from mecopt.model.random_channels import draw_channels
@@ -31,19 +32,27 @@ from mecopt.pdd.state import State
 from validation.lagrangian import residuals
 
 TOLERANCE = 1e-8
-ROUNDS = {"default": 40, "paper": 6}
-KINDS = {"default": ("dual", "dual and penalty"), "paper": ("dual", "penalty", "neither")}
+ROUNDS = {"default": 20, "paper": 15}
+KINDS = {
+    "default": ("dual", "dual and penalty"),
+    "paper": ("dual", "penalty", "neither"),
+}
 """What must be seen between two passes of each schedule."""
-SCENARIOS = (Scenario(), Scenario(pairs=2, relay_tx_antennas=3, bs_antennas=5, aggregate="max"))
+_LONE = Scenario(pairs=1, ue_antennas=1, relay_rx_antennas=1, relay_tx_antennas=1, bs_antennas=1)
+SCENARIOS = {
+    "default": (Scenario(), Scenario(pairs=2, region_wavelengths=1.5, aggregate="max")),
+    # A small system comes under the paper's threshold soonest.
+    "paper": (_LONE, _LONE.replace(pairs=2, relay_rx_antennas=2, bs_antennas=2)),
+}
 _DRAWS = 2  # so that one draw's step cannot be taken for another's
 
 
 def examine(seed: int = 0, rounds: Mapping[str, int] = ROUNDS) -> pd.DataFrame:
     """A row for each draw and each gap between two passes."""
     rows = []
-    for scenario in SCENARIOS:
-        draws = stack([draw_channels(scenario, seed, trial) for trial in range(_DRAWS)])
-        for schedule, count in rounds.items():
+    for schedule, count in rounds.items():
+        for scenario in SCENARIOS[schedule]:
+            draws = stack([draw_channels(scenario, seed, trial) for trial in range(_DRAWS)])
             rows += _follow(Problem.of(scenario, draws), schedule, count)
     return pd.DataFrame(rows)
 
@@ -62,22 +71,28 @@ def faults(rows: pd.DataFrame) -> Iterator[str]:
 
 def _follow(problem: Problem, schedule: str, rounds: int) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
-    last: tuple[int, State] | None = None
+    last: dict[complex, tuple[int, State]] = {}
+
+    def each_draw(state: State) -> Iterator[tuple[complex, State]]:
+        """By its first gain, since a draw whose inner loop has ended leaves the batch."""
+        for index, gain in enumerate(state.constants.problem.channels.uplink.gain[:, 0, 0]):
+            yield gain, take(state, [index])
 
     def entering(state: State, _: Any) -> None:
-        if last is not None:
-            ended = last[0] if last[0] < number else None
-            for draw in range(_DRAWS):
-                rows.append(_judge(take(last[1], [draw]), take(state, [draw]), schedule, ended))
+        for draw, new in each_draw(state) if last else ():
+            earlier, old = last[draw]
+            rows.append(_judge(old, new, schedule, earlier if earlier < number else None))
 
     def leaving(state: State, _: Any) -> None:
-        nonlocal last
-        last = number, map_arrays(np.copy, state)
+        last.update({draw: (number, alone) for draw, alone in each_draw(state)})
 
     first, final = (replace(BLOCKS["power"], steps={"look": f}) for f in (entering, leaving))
-    blocks, run = [first, *BLOCKS.values(), final], begin(problem, SCHEDULES[schedule])
+    plan = SCHEDULES[schedule]
+    if plan.inner_tolerance is not None:  # a shorter inner loop leaves the outer rules as they are
+        plan = replace(plan, inner_tolerance=1e-3)
+    blocks, run = [first, *BLOCKS.values(), final], begin(problem, plan)
     for number in range(1, rounds + 1):
-        play_round(run, number, SCHEDULES[schedule], blocks, Options(schedule=schedule))
+        play_round(run, number, plan, blocks, Options(schedule=schedule))
     return rows
 
 
@@ -93,6 +108,10 @@ def _judge(old: State, new: State, schedule: str, ended: int | None) -> dict[str
     elif ended is not None and violation > 1e-3:
         shrink = SCHEDULES[schedule].phase(ended).shrink
 
+    penalty = new.penalty[0] / (shrink * old.penalty[0])
+    if ended is not None and penalty < 0.99 and not any(d.any() for d in leaves(new.duals)):
+        return {"schedule": schedule, "kind": "restart", "multiplier": 0.0, "penalty": 0.0}
+
     error = size = 0.0
     for key, residual in gaps.items():
         step, before = weights[key] * residual / old.penalty[0], _multiplier(old, key)
@@ -105,7 +124,7 @@ def _judge(old: State, new: State, schedule: str, ended: int | None) -> dict[str
         "schedule": schedule,
         "kind": kind,
         "multiplier": error / size,
-        "penalty": abs(new.penalty[0] / (shrink * old.penalty[0]) - 1),
+        "penalty": abs(penalty - 1),
     }
 
 

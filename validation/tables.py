@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from validation import simulation, surrogates
+from validation import coarse, simulation, surrogates
 from validation.agreement import branch_counts
 from validation.printed.formula import AGREES, DIFFERS
 from validation.solves import CASES, STAGES
@@ -97,6 +97,15 @@ def outer_step_table(rows: pd.DataFrame) -> str:
         for (schedule, kind), found in rows.groupby(["schedule", "kind"])
     ]
     return markdown(["schedule", "step due", "times seen", "error in y", "error in κ"], lines)
+
+
+def coarse_table(rows: pd.DataFrame) -> str:
+    """The worst errors of the coarse splitting in each system."""
+    lines = [
+        [system, len(found), *(_small(found[name].max()) for name in coarse.TOLERANCES)]
+        for system, found in rows.groupby("system", sort=False)
+    ]
+    return markdown(["system", "rounds", *coarse.TOLERANCES], lines)
 
 
 def simulation_table(rows: pd.DataFrame) -> str:

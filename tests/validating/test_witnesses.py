@@ -12,10 +12,12 @@ from mecopt.arrays import leaves, map_arrays
 from mecopt.model import evaluator, sinr
 from mecopt.pdd import round as rounds
 from mecopt.pdd import schedule
+from mecopt.pdd.coarse import passes, tangents
 from validation import __main__ as command
-from validation import outer_steps, outside, simulation
+from validation import coarse, outer_steps, outside, simulation
 
 FEW_ROUNDS = {"default": 3}
+ONE_SYSTEM = {"small": coarse.SYSTEMS["small region"]}
 
 
 def halve_the_dual_step(monkeypatch):
@@ -41,9 +43,11 @@ def drop_the_forwarded_noise(monkeypatch):
 def quick_command(monkeypatch, tmp_path):
     """The whole command, without the checks of the blocks and of the paper."""
     monkeypatch.setattr(command, "_check_blocks", lambda *_: ([], {}))
+    monkeypatch.setattr(command, "unchecked", lambda _: [])
     monkeypatch.setattr(command, "_check_paper", lambda *_: [])
     monkeypatch.setattr(outer_steps, "examine", partial(outer_steps.examine, rounds=FEW_ROUNDS))
     monkeypatch.setattr(simulation, "examine", partial(simulation.examine, designs=2))
+    monkeypatch.setattr(coarse, "examine", partial(coarse.examine, rounds=4, systems=ONE_SYSTEM))
     return lambda: CliRunner().invoke(command.main, ["--out", str(tmp_path)])
 
 
@@ -80,10 +84,37 @@ def test_a_penalty_step_that_changes_the_multipliers_is_caught(monkeypatch):
 
 def test_the_papers_schedule_is_held_to_the_papers_constant(monkeypatch):
     paper = schedule.SCHEDULES["paper"]
-    wrong = replace(paper, passes=2, late=replace(paper.late, shrink=0.7))
+    wrong = replace(paper, late=replace(paper.late, shrink=0.7))
     monkeypatch.setitem(schedule.SCHEDULES, "paper", wrong)
     found = list(outer_steps.faults(outer_steps.examine(rounds={"paper": 3})))
     assert any("penalty step: the penalty is out" in line for line in found)
+
+
+def halved_coarse_dual_step(right):
+    def halved(state, here):
+        here.excess = map_arrays(lambda new, old: (new + old) / 2, here.excess, state.duals)
+        right(state, here)
+
+    return halved
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "fault", "figure"),
+    [
+        (passes, "end_coarse_round", halved_coarse_dual_step, "multiplier"),
+        (tangents, "error_root", lambda right: lambda signals: right(1.001 * signals), "rate"),
+        (
+            passes,
+            "joint_data",
+            lambda right: lambda *given: replace(data := right(*given), error=1.001 * data.error),
+            "gradient",
+        ),
+    ],
+)
+def test_a_fault_in_the_coarse_splitting_is_caught(monkeypatch, module, name, fault, figure):
+    monkeypatch.setattr(module, name, fault(getattr(module, name)))
+    found = coarse.faults(coarse.examine(rounds=2, systems=ONE_SYSTEM))
+    assert any(f"the {figure} is out" in line for line in found)
 
 
 @pytest.mark.parametrize(

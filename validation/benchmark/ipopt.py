@@ -24,12 +24,13 @@ from mecopt.arrays import Array, map_arrays, norm2, take
 from mecopt.designs.completion import complete, join_halves
 from mecopt.designs.problem import Problem, Radio
 from mecopt.designs.repair import repair_positions
-from mecopt.designs.start import matched, roomy_start
+from mecopt.designs.start import matched
 from mecopt.model.channels import Paths
 from mecopt.model.design import ANTENNA_KEYS, FAMILIES, Design, Positions
 from mecopt.model.evaluator import score
 from mecopt.model.latency import Times
 from mecopt.model.receivers import mmse_combiners, relay_at_limit
+from mecopt.pdd.starts import first_start
 from validation.benchmark.nlp import Complex, Program, Real, side_by_side
 
 _LIFTED = ("at_relay", "relay", "through_backhaul")
@@ -75,7 +76,7 @@ class Ipopt:
         def times(design: Design) -> Times:
             return score(scenario, problem.channels, design).whole_task
 
-        first = start = uplink = d2d = roomy_start(problem)
+        first = start = uplink = d2d = take(first_start(take(problem, None)), 0)
         best, half = complete(problem, first), scenario.region_wavelengths / 2
         while True:
             radio, converged = self.solve(problem, start)

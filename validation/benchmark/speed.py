@@ -119,26 +119,31 @@ def reality(plan: Plan) -> Iterator[Row]:
 
 
 def profile(plan: Plan) -> Iterator[Row]:
-    """Where one start of `pdd` spends its time on a batch: in each block, and between passes."""
+    """Where one start of `pdd` spends its time on a batch: in each block, and elsewhere."""
     from mecopt.pdd.blocks import BLOCKS
 
     spent = dict.fromkeys(BLOCKS, 0.0)
 
-    def timed(name: str, step: Callable[..., None], *arguments: Any) -> None:
+    def timed(name: str, work: Callable[..., Any], *arguments: Any) -> Any:
         began = time.process_time()
-        step(*arguments)
+        answer = work(*arguments)
         spent[name] += time.process_time() - began
+        return answer
 
-    blocks = tuple(
-        replace(block, steps={key: partial(timed, name, s) for key, s in block.steps.items()})
-        for name, block in BLOCKS.items()
-    )
+    warm_up("pdd")
+    # The registry itself changes, since `pdd` treats a user's own blocks differently.
+    for name, block in BLOCKS.items():
+        assert block.closed_form is not None
+        steps: dict[str, Any] = {
+            key: partial(timed, name, step) for key, step in block.steps.items()
+        }
+        form = block.closed_form if steps else partial(timed, name, block.closed_form)
+        BLOCKS[name] = replace(block, steps=steps, closed_form=form)
     draws = 4 * plan.scaled_draws
     problem = Problem.of(Scenario(), stack([nominal(trial).channels for trial in range(draws)]))
-    warm_up("pdd")
     began = time.process_time()
-    find_method("pdd")(problem, Options(starts=1, blocks=blocks, max_rounds=plan.max_rounds))
-    spent["between passes"] = time.process_time() - began - sum(spent.values())
+    find_method("pdd")(problem, Options(starts=1, max_rounds=plan.max_rounds))
+    spent["the rest"] = time.process_time() - began - sum(spent.values())
     for name, seconds in spent.items():
         if seconds:
             yield {"method": "pdd", "case": name, "seconds": seconds / draws}

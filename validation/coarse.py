@@ -1,0 +1,214 @@
+"""The coarse splitting against a second statement of its augmented Lagrangian (AL), in real rounds.
+
+    AL = log(time of the link) + Σ weight·‖variable - copy + κλ‖²/(2κ),
+
+where each copy is the point of its set nearest to variable + κλ. Here the time comes from the
+evaluator, on the true directions, and the projections are written again. In every round:
+
+    rate        the rates behind the tangent are the evaluator's;
+    value       the splitting's own AL is this one;
+    gradient    the joint block's cost has twice this AL's gradient, by central differences;
+    rise        the round's jumps and passes do not raise this AL;
+    multiplier  the round ends with λ ← λ + (variable - copy)/κ,
+    penalty     and κ then shrinks, down to its floor.
+"""
+
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from mecopt.arrays import Array, stack
+from mecopt.certificate.slopes import with_best_reception
+from mecopt.designs.completion import unoffloaded
+from mecopt.designs.problem import Problem, Radio
+from mecopt.model.allocation import least_latency
+from mecopt.model.evaluator import score
+from mecopt.model.latency import rate, user_times
+from mecopt.model.options import Options
+from mecopt.model.random_channels import draw_channels
+from mecopt.model.scenario import Scenario
+from mecopt.pdd.blocks import BLOCKS
+from mecopt.pdd.coarse import passes
+from mecopt.pdd.coarse.centring import turned
+from mecopt.pdd.coarse.finish import coarse_solvers, links_of
+from mecopt.pdd.coarse.objective import SHARPNESS
+from mecopt.pdd.coarse.state import LinkState, Solvers
+from mecopt.pdd.round import begin
+from mecopt.pdd.schedule import SCHEDULES
+from mecopt.pdd.state import UPLINK
+
+TOLERANCES = {
+    "rate": 1e-8,
+    "value": 1e-8,
+    "gradient": 1e-5,
+    "rise": 1e-8,
+    "multiplier": 1e-8,
+    "penalty": 1e-12,
+}
+EQUALITIES = ("beams", "points", "offsets")
+_DRAWS, _DIFFERENCE = 2, 1e-7
+
+_UNEVEN = Scenario(pairs=3, relay_tx_antennas=5, bs_antennas=6, ue_power_dbm=[10, 15, 20])
+_EACH = _UNEVEN.replace(offloading="per-user", user_weights=[2, 1, 3], result_ratio=[1, 0, 3])
+SYSTEMS = {
+    "small region": Scenario(region_wavelengths=1.5),
+    "gain limit, `max`": _UNEVEN.replace(relay_gain_db=20, aggregate="max"),
+    "no relay, on a line": Scenario(relay=False, bs_region_wavelengths=[4, 0], result_ratio=0),
+    "a ratio each, a silent user": _EACH,
+    "the same with `max`": _EACH.replace(aggregate="max"),
+    "limited travel": _UNEVEN.replace(max_move_wavelengths=0.2, movable=["bs", "d2d_rx"]),
+}
+"""No disc of `max_move_wavelengths` here touches a wall, which `_residuals` relies on."""
+
+
+def examine(
+    seed: int = 0, rounds: int = 12, systems: Mapping[str, Scenario] = SYSTEMS
+) -> pd.DataFrame:
+    """A row for each system, link, round and draw."""
+    tables, rng = [], np.random.default_rng(seed)
+    for name, scenario in systems.items():
+        draws = stack([draw_channels(scenario, seed, trial) for trial in range(_DRAWS)])
+        problem = Problem.of(scenario, draws)
+        solvers = coarse_solvers(scenario, list(BLOCKS.values()), Options())
+        assert solvers is not None
+        with np.errstate(all="ignore"):  # as in a solve
+            start = begin(problem, SCHEDULES["default"]).best
+            for link in links_of(scenario):
+                state = LinkState.at(problem, link, start.radio, start.times, solvers)
+                for number in range(1, rounds + 1):
+                    found = _round(problem, state, number, solvers, rng)
+                    tables.append(pd.DataFrame({"system": name, "link": link, **found}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def faults(rows: pd.DataFrame) -> Iterator[str]:
+    """Each figure beyond its tolerance, and each equality whose multiplier was never at work."""
+    for system, found in rows.groupby("system", sort=False):
+        for figure, tolerance in TOLERANCES.items():
+            if not (worst := found[figure].max(skipna=False)) <= tolerance:
+                yield f"coarse splitting, {system}: the {figure} is out by {worst:.1e}"
+    for kind in EQUALITIES:
+        if not rows[kind].any():
+            yield f"coarse splitting: no multiplier of the {kind} was ever at work"
+
+
+def _round(
+    problem: Problem, state: LinkState, number: int, solvers: Solvers, rng: Generator
+) -> dict[str, Array]:
+    """Play one round, and return its errors, each (draws,)."""
+    old = replace(deepcopy(state), last_step=0 * state.last_step)
+    here, value = passes.trial(old, old.radio, solvers), _lagrangian(problem, old, old.radio)
+    sinr, sending = _sinr(problem, old, old.radio), old.link == UPLINK or problem.scenario.d2d_users
+    found = {
+        "rate": _largest(np.where(sending, here.tangent.rate - np.log1p(sinr), 0)),
+        "value": np.abs(here.lagrangian - value),
+        "gradient": _gradient_error(problem, old, here, rng),
+    }
+    passes.play_coarse_round(state, number, solvers)
+    found["rise"] = np.maximum(_lagrangian(problem, old, state.radio) - value, 0)
+
+    wrong = []
+    for kind, residual in _residuals(old, state.radio, state.radio).items():
+        due = (getattr(old.duals, kind) + residual).T / old.penalty
+        wrong.append(_largest((getattr(state.duals, kind).T / state.penalty - due).T))
+        found[kind] = _largest(due.T) > 1e-3
+    due = np.maximum(passes.SHRINK * old.penalty, passes.LEAST_PENALTY)
+    return found | {"multiplier": np.max(wrong, axis=0), "penalty": np.abs(state.penalty / due - 1)}
+
+
+def _gradient_error(
+    problem: Problem, state: LinkState, here: passes.Trial, rng: Generator
+) -> Array:
+    """Along two random directions, over the size of the gradient or 0.01 if that is more."""
+    data, vector = passes.joint_data(state, here), state.vector
+    gradient = np.vecmat(data.error, data.tangent) - data.pull * data.rest
+    directions = rng.normal(size=(2, *gradient.shape))
+    directions[..., np.flatnonzero(vector.half_region == 0)] = 0  # an antenna stays on its line
+    errors = []
+    for direction in directions:
+        ahead, behind = (
+            _lagrangian(problem, state, vector.moved(state.radio, step * direction), state.radio)
+            for step in (_DIFFERENCE, -_DIFFERENCE)
+        )
+        errors.append(np.abs((ahead - behind) / (2 * _DIFFERENCE) - np.vecdot(gradient, direction)))
+    return np.max(errors, axis=0) / np.maximum(np.linalg.norm(gradient, axis=-1), 0.01)
+
+
+def _lagrangian(
+    problem: Problem, state: LinkState, radio: Radio, linearised_at: Radio | None = None
+) -> Array:
+    """At `radio`, with the duals and the κ of `state`."""
+    scenario, rates = problem.scenario, rate(_sinr(problem, state, radio))
+    name = "uplink_s" if state.link == UPLINK else "d2d_s"
+    time_s = getattr(user_times(scenario, rates, rates), name)
+    if scenario.offloading == "per-user":
+        value = np.log(least_latency(scenario, replace(state.times, **{name: time_s})))
+    else:
+        power = 1 if scenario.aggregate == "sum" else SHARPNESS
+        value = np.log((state.multipliers * time_s**power).sum(axis=-1)) / power
+    of_antennas, of_beams = passes._weights(state)
+    for kind, residual in _residuals(state, radio, linearised_at or radio).items():
+        excess = np.abs(residual + getattr(state.duals, kind))
+        if linearised_at is not None:
+            excess = excess * _at_limit(state, kind)
+        weight = of_beams if kind == "beams" else of_antennas
+        value = value + weight * (excess**2).sum(axis=(1, 2)) / 2
+    return value
+
+
+def _at_limit(state: LinkState, kind: str) -> Array:
+    """The copies that the joint block counts. It takes a tiny excess for a solver's rounding."""
+    excess = _residuals(state, state.radio, state.radio)[kind] + getattr(state.duals, kind)
+    size = np.abs(excess) if kind == "points" else np.linalg.norm(excess, axis=-1, keepdims=True)
+    return size > passes._AT_LIMIT
+
+
+def _sinr(problem: Problem, state: LinkState, radio: Radio) -> Array:
+    """The evaluator's, for an iterate whose beams may be over their limit."""
+    radio, limits = turned(problem, radio, -1), problem.scenario.beam_limits
+    design = replace(
+        unoffloaded(problem, radio),
+        uplink_beamformers=limits * radio.uplink_beams,
+        d2d_beamformers=limits * radio.d2d_beams * problem.scenario.d2d_users[:, None],
+    )
+    scored = score(problem.scenario, problem.channels, with_best_reception(problem, design))
+    return scored.uplink_sinr if state.link == UPLINK else scored.d2d_sinr
+
+
+def _residuals(state: LinkState, radio: Radio, linearised_at: Radio) -> dict[str, Array]:
+    """Each variable less its copy. An offset's set is the half-space along its linearisation."""
+    vector, scenario, margin = state.vector, state.problem.scenario, passes.MARGIN
+
+    def offsets_of(points: Array) -> Array:
+        return points[:, vector.first] - points[:, vector.second]
+
+    def length(vectors: Array) -> Array:
+        return np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+    beams, points = vector.beams(radio), vector.points(radio)
+    beam, point = beams + state.duals.beams, points + state.duals.points
+    if (reach := scenario.max_move_wavelengths) is not None:
+        parked = vector.points(replace(radio, positions=state.problem.parked))
+        point = parked + (point - parked) / np.maximum(
+            length(point - parked) / (reach - 3 * margin), 1
+        )
+    half = np.maximum(vector.half_region - margin, 0)
+    offset, normal = (
+        offsets_of(points) + state.duals.offsets,
+        offsets_of(vector.points(linearised_at)),
+    )
+    normal = normal / length(normal)
+    short = scenario.min_spacing_wavelengths + margin - (normal * offset).sum(-1, keepdims=True)
+    return {
+        "beams": beams - beam / np.maximum(length(beam), 1),
+        "points": points - np.clip(point, -half, half),
+        "offsets": offsets_of(points) - (offset + np.maximum(short, 0) * normal),
+    }
+
+
+def _largest(values: Array) -> Array:
+    return np.abs(values).max(axis=tuple(range(1, values.ndim)), initial=0)
