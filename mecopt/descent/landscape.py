@@ -23,6 +23,8 @@ _FAMILIES = {
     "d2d": D2D_FAMILIES,
     "whole": UPLINK_FAMILIES + D2D_FAMILIES,
 }
+# The cost curves less in the weights than in the positions, and most where a null is aimed.
+_UNITS = {"uplink_beams": 1.4, "precoder": 1.8, "relay_rx": 0.85, "bs": 0.85, "d2d_tx": 0.4}
 
 
 class Landscape:
@@ -43,6 +45,9 @@ class Landscape:
         self._half = np.zeros(self.space.size)
         for family in scenario.families:
             self.space.part(self._half, family)[...] = scenario.half_region(family)
+        self._units = np.ones(self.space.size)
+        for name in _UNITS.keys() & self.space.shapes:
+            self.space.part(self._units, name)[...] = _UNITS[name]
         reach = scenario.max_move_wavelengths
         self._reach = np.inf if reach is None else float(reach)
         self._moving = [
@@ -85,6 +90,7 @@ class Landscape:
             varies_uplink=scope != "d2d",
             varies_d2d=scope != "uplink",
             free=self._free(arrays, weights + shares),
+            units=self._units,
         )
         return Task(scenario, space, cost, self.homes[draw], tuple(moving), tuple(weights))
 
@@ -113,7 +119,7 @@ class Landscape:
                 cost = Cost(
                     hop, NO_HOP, NO_HOP, self._users(True), self._walls(draw, arrays),
                     limits_output=False, seeks_power=True, varies_uplink=True, varies_d2d=False,
-                    free=self._free(arrays, []),
+                    free=self._free(arrays, []), units=self._units,
                 )  # fmt: skip
                 yield sender, Task(scenario, self.space, cost, self.homes[draw], tuple(moving), ())
 
@@ -172,6 +178,4 @@ class Landscape:
         for offset, count in arrays:
             free[offset : offset + 2 * count] = True
         free &= self._half > 0  # a line has only one coordinate
-        for name in names:
-            self.space.part(free, name)[...] = True
-        return np.flatnonzero(free).astype(np.intp)
+        return np.flatnonzero(free | self.space.marks(names))

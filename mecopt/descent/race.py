@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -10,7 +11,10 @@ from mecopt.descent.breeding import breed
 from mecopt.descent.kernel.inputs import LANES, Descent
 from mecopt.descent.task import Task
 
-POLISH = Descent(300, stiffness=100.0, squarings=11, tolerance=1e-6, memory=40, first_scale=0.01)
+POLISH = Descent(200, stiffness=100.0, squarings=11, tolerance=2e-6, memory=24, first_scale=0.01)
+# What one polish leaves unsettled lies in a narrow valley.
+_LONG_POLISH = POLISH._replace(steps=400, memory=100)
+_WORTH_REPEATING = 0.004
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,8 @@ class Heat:
     children: int = 0
     """How many new points are bred from them. A child that beats its parent takes its place."""
     generations: int = 1
+    repeats: int = 0
+    """How often the generations may run again, while they gain more than 0.4% each time."""
     snr: float | None = None
     """If set, noise is added until the SNR is about this, which widens the narrow valleys."""
 
@@ -39,48 +45,69 @@ class Race:
         self.generator = np.random.default_rng(seed)
 
     def rounds(self, heats: Sequence[Heat]) -> Iterator[bool]:
-        """Run the heats, and then polish for ever. Each round tells whether the race is over."""
+        """Run the heats, and then polish. Each round tells whether the race is over."""
         for heat in heats:
             self.run(heat)
             yield False
-        while not self.polish():
+        descent = POLISH
+        while not self.polish(descent):
+            descent = _LONG_POLISH
             yield False
-        while True:
-            yield True
+        yield from repeat(True)
 
     def run(self, heat: Heat) -> None:
         task = self.task if heat.snr is None else self.task.dimmed(heat.snr)
-        field = self.leaders(heat.keep)
-        brood = -(-(len(field) + heat.children) // LANES) * LANES - len(field)
-        for _ in range(heat.generations if task.families else 1):
-            lines = len(field)
-            if heat.children and task.families:
-                field = np.concatenate([field, breed(task, field, brood, self.generator)])
-            reached = task.descend(field, heat.descent)
-            order = reached.values.argsort(kind="stable")
-            firsts = np.unique(order % lines, return_index=True)[1]
-            field = reached.points[order[np.sort(firsts)]]
-        self.field = field
-        self.task.improve(self.best, self.task.cleared(field[: LANES - 1]))
+        if heat.children and task.families:
+            self.field = self._evolved(task, self.leaders(heat.keep), heat)
+        else:
+            reached = task.descend(self.leaders(_whole_groups(heat.keep)), heat.descent)
+            self.field = reached.points[reached.values.argsort(kind="stable")]
+        self.task.improve(self.best, task.cleared(self.field[: LANES - 1]))
 
     def polish(self, descent: Descent = POLISH) -> bool:
         """Descend finely from the leaders, and tell whether the first of them has settled."""
         task = self.task
-        reached = task.descend(self.leaders(LANES), descent)
+        reached = task.descend(np.vstack([self.leaders(LANES - 1), self.best]), descent)
         order = reached.values.argsort(kind="stable")
         self.field = reached.points[order]
-        feasible, settled = task.cleared(self.field), reached.settled[order[0]]
+        feasible = task.cleared(self.field)
         if task.families and task.weights:
             # The move out of the walls is tiny, but at a high SNR it is enough to disturb a null.
             feasible = task.held.descend(feasible, descent).points
         task.improve(self.best, feasible)
-        return bool(settled)
+        return bool(reached.settled[order[0]])
 
     def leaders(self, count: int) -> Array:
-        """The best `count` points. Before the first heat they are random."""
+        """The best `count` points. Before the first heat, all but the start are random."""
         task = self.task
         if self.field is None:
             self.field = task.random_points(count, self.generator)
-            # One start is sure to fit a crowded region.
-            self.field[0, task.antennas] = task.home[task.antennas]
+            self.field[0] = self.best
+            # The start's positions are sure to fit a crowded region.
+            self.field[:2, task.antennas] = self.best[task.antennas]
         return task.upon(self.best, self.field[:count])
+
+    def _evolved(self, task: Task, parents: Array, heat: Heat) -> Array:
+        """Each parent competes only with its own children, which keeps the lines unlike."""
+        lines, before = len(parents), np.inf
+        brood = _whole_groups(lines + heat.children) - lines
+        line_of = np.arange(lines + brood) % lines
+        for _ in range(1 + heat.repeats):
+            for _ in range(heat.generations):
+                children = breed(task, parents, brood, self.generator)
+                reached = task.descend(np.concatenate([parents, children]), heat.descent)
+                if before == np.inf:
+                    before = reached.values[:lines].min()
+                by_line = np.lexsort((reached.values, line_of))
+                winners = by_line[np.searchsorted(line_of[by_line], np.arange(lines))]
+                winners = winners[reached.values[winners].argsort(kind="stable")]
+                parents, now = reached.points[winners], reached.values[winners[0]]
+            if not now < before - _WORTH_REPEATING:
+                break
+            before = now
+        return parents
+
+
+def _whole_groups(count: int) -> int:
+    """Starts come in groups, and a part of one takes as long as the whole."""
+    return -(-count // LANES) * LANES

@@ -1,6 +1,7 @@
 """A radio as a point: one real vector of positions, free weights and shares of the server."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,13 @@ class Space:
         """A view of one variable of `points` (..., size)."""
         shape, first = self.shapes[name], self.offsets[name]
         return points[..., first : first + math.prod(shape)].reshape(*points.shape[:-1], *shape)
+
+    def marks(self, names: Iterable[str]) -> Array:
+        """Which entries belong to these variables."""
+        marks = np.zeros(self.size, bool)
+        for name in names:
+            marks[self.offsets[name] :][: math.prod(self.shapes[name])] = True
+        return marks
 
     def placed(self, positions: Positions) -> Array:
         """Points with these positions, no weights and equal shares."""

@@ -23,6 +23,7 @@ from mecopt.model.options import Options
 from mecopt.model.scenario import Scenario
 
 DEFAULT_STARTS = 256
+WARM_STARTS = 4
 _OPENING_ROUNDS = 2
 
 
@@ -35,8 +36,13 @@ def run(problem: Problem, options: Options) -> Outcome:
 
 def _rounds(landscape: Landscape, options: Options, draw: int, best: Array) -> Iterator[bool]:
     """A contest, but the D2D links get their full race only where the latency can gain."""
-    tasks, starts, seed = landscape.tasks(draw), options.starts or DEFAULT_STARTS, options.seed
+    tasks, seed, warm = landscape.tasks(draw), options.seed, landscape.problem.start is not None
+    starts = options.starts or (WARM_STARTS if warm else DEFAULT_STARTS)
     plan = search_plan(starts)
+    if warm:  # follow the channels first, lest a lesser point displace the start before it settles
+        for task in tasks.values():
+            Race(task, best, seed, best[None]).polish()
+        yield False
     if landscape.coupled or "d2d" not in tasks:
         yield from contest(tasks, best, plan, seed)
         return
@@ -61,24 +67,30 @@ def _d2d_matters(scenario: Scenario, uplink_s: Array, d2d_s: Array) -> bool:
 
 
 def search_plan(starts: int) -> Plan:
-    """The heats. Their sizes grow in proportion to `starts`."""
+    """The heats. Their work grows in proportion to `starts`: half in width, half in length."""
+    scale = math.sqrt(starts / DEFAULT_STARTS)
 
-    def one_in(count: int) -> int:
-        return math.ceil(starts / count)
+    def scaled(count: int) -> int:
+        return math.ceil(count * scale)
 
-    closing = Heat(one_in(32), Descent(50, stiffness=20.0, squarings=7))
+    def breeding(lines: int, size: int, descent: Descent, snr: float | None = None) -> Heat:
+        repeats = min(scaled(3), starts // 16)
+        return Heat(scaled(lines), descent, scaled(size - lines), scaled(6), repeats, snr)
+
+    closing = Heat(scaled(16), Descent(40, stiffness=20.0, squarings=7, memory=12))
     uplink = [
         Heat(starts, Descent(20)),
-        Heat(one_in(4), Descent(30)),
-        *[Heat(one_in(n), Descent(20), one_in(4), 8) for n in (16, 32, 32, 64, 64)],
+        Heat(math.ceil(starts / 4), Descent(30)),
+        *(breeding(lines, 96, Descent(24)) for lines in (24, 12, 8, 4)),
         closing,
     ]
     d2d = [
-        Heat(starts, Descent(25), snr=3),
-        Heat(one_in(2), Descent(30), snr=30),
-        Heat(one_in(6), Descent(60)),
-        *[Heat(one_in(32), Descent(40), one_in(6), 4)] * 4,
+        Heat(starts, Descent(25, stiffness=1.5), snr=3),
+        Heat(math.ceil(starts / 2), Descent(30, stiffness=1.5), snr=20),
+        breeding(32, 80, Descent(30, stiffness=1.5), snr=30),
+        breeding(24, 64, Descent(40, stiffness=2.0, memory=12), snr=200),
+        breeding(16, 48, Descent(60, stiffness=3.0, memory=16), snr=2000),
+        breeding(8, 32, Descent(80, memory=20)),
         closing,
     ]
-    whole = [Heat(one_in(32), Descent(30), one_in(8), 6), closing]
-    return {"uplink": uplink, "d2d": d2d, "whole": whole}
+    return {"uplink": uplink, "d2d": d2d, "whole": [breeding(8, 48, Descent(30)), closing]}

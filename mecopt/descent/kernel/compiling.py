@@ -12,22 +12,23 @@ from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_njit: Callable[..., Any] = numba.njit  # its annotation lacks some options
 _INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def allocating(function: F) -> F:
     """Compile a function that only other compiled functions call."""
-    return numba.njit(**_INNER)(function)
+    return _njit(**_INNER)(function)
 
 
 def loops(function: F) -> F:
     """As `allocating`, but it cannot make an array, and so spends no time on counting them."""
-    return numba.njit(**_INNER, _nrt=False)(function)
+    return _njit(**_INNER, _nrt=False)(function)
 
 
 def inlined(function: F) -> F:
     """As `loops`, for a function so small that a call would cost more than its work."""
-    return numba.njit(**_INNER, _nrt=False, forceinline=True)(function)
+    return _njit(**_INNER, _nrt=False, forceinline=True)(function)
 
 
 def entry_point(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
@@ -45,9 +46,9 @@ def entry_point(function: Callable[..., Any], *example: Any) -> Callable[..., An
     compile_now = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     with event.install_listener("numba:compile", _Notice()):
         try:
-            return numba.njit(signature, cache=True, **compile_now)(function)
+            return _njit(signature, cache=True, **compile_now)(function)
         except Exception:  # no folder is writable, or a file of the cache is damaged
-            return numba.njit(signature, **compile_now)(function)
+            return _njit(signature, **compile_now)(function)
 
 
 class _Notice(event.Listener):

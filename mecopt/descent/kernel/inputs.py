@@ -77,6 +77,8 @@ class Cost(NamedTuple):
     varies_d2d: bool
     free: Array
     """The offsets that the descent may change."""
+    units: Array
+    """At each offset, the length that counts as one in a step: a diagonal preconditioner."""
 
 
 class Descent(NamedTuple):

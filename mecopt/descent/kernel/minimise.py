@@ -33,7 +33,7 @@ def minimise(
     A row of `ends` gets the value, and its gain over the last ten steps. `gradients` gets the
     gradient in the free entries, unless it has no rows. Setting `stop[0]` ends the work early.
     """
-    size, free = points.shape[1], cost.free
+    size, free, units = points.shape[1], cost.free, cost.units
     work, curvature = workspace_of(cost), curvature_of(descent.memory, len(free))
     x, by_x, vectors = reals(size), reals(size), reals(4, len(free))
     last = reals(2)
@@ -54,7 +54,8 @@ def minimise(
                 return
             trial = evaluate(cost, descent, work, x, by_x, count == 0, slopes)
             for i in range(len(free)):
-                trial_gradient[i] = where(by_x[free[i]] * 0 < 1, by_x[free[i]], 0.0)
+                entry = by_x[free[i]] * units[free[i]]
+                trial_gradient[i] = where(entry * 0 < 1, entry, 0.0)  # unless it is not finite
             better = trial < value
             if count == 0:
                 steepness = in_every_lane(1e-24)
@@ -88,7 +89,7 @@ def minimise(
             shortening, finite = smaller(reach / length, 1.0), length < math.inf
             for i in range(len(free)):
                 step[i] = where(finite, step[i] * shortening, 0.0)
-                x[free[i]] = here[i] + step[i]
+                x[free[i]] = here[i] + step[i] * units[free[i]]
 
         last[0], last[1] = value, gain
         reached, slope, ending = by_lane(here), by_lane(gradient), by_lane(last)
@@ -97,4 +98,4 @@ def minimise(
             for i in range(len(free) if descent.steps else 0):
                 points[first + start, free[i]] = reached[i, start]
             for i in range(len(free) if len(gradients) else 0):
-                gradients[first + start, i] = slope[i, start]
+                gradients[first + start, i] = slope[i, start] / units[free[i]]
