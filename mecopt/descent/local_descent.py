@@ -85,5 +85,7 @@ def _load() -> Callable[..., None]:
     vector, matrix = np.zeros(0), np.zeros((0, 0))
     users = Users(vector, vector, vector, vector, vector, 0)
     walls = Walls(np.zeros((0, 2), np.intp), vector, vector, 0.0, 0.0)
-    cost = Cost(NO_HOP, NO_HOP, NO_HOP, users, walls, True, True, True, True, np.zeros(0, np.intp), vector)
+    cost = Cost(
+        NO_HOP, NO_HOP, NO_HOP, users, walls, True, True, True, True, np.zeros(0, np.intp), vector
+    )
     return entry_point(minimise, cost, Descent(0), matrix, matrix, matrix, np.zeros(1, bool))

@@ -11,9 +11,11 @@ from mecopt.descent.breeding import breed
 from mecopt.descent.kernel.inputs import LANES, Descent
 from mecopt.descent.task import Task
 
-POLISH = Descent(200, stiffness=100.0, squarings=11, tolerance=2e-6, memory=24, first_scale=0.01)
+POLISH = Descent(
+    200, stiffness=100.0, squarings=11, tolerance=2e-6, memory=24, first_scale=0.01, for_winner=True
+)
 # What one polish leaves unsettled lies in a narrow valley.
-_LONG_POLISH = POLISH._replace(steps=400, memory=100)
+_LONG_POLISH = POLISH._replace(steps=400, memory=80)
 _WORTH_REPEATING = 0.004
 
 

@@ -13,7 +13,7 @@ from mecopt.methods.search import search_plan
 from mecopt.model.design import D2D_FAMILIES, FAMILIES, UPLINK_FAMILIES
 from mecopt.model.options import Options
 
-DEFAULT_STARTS = 64
+DEFAULT_STARTS = 32
 
 
 def run(problem: Problem, options: Options) -> Outcome:

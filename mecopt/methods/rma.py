@@ -14,7 +14,7 @@ from mecopt.model.design import FAMILIES, RECEIVE_FAMILIES, Positions
 from mecopt.model.geometry import line
 from mecopt.model.options import Options
 
-DEFAULT_STARTS = 48
+DEFAULT_STARTS = 24
 
 
 def run(problem: Problem, options: Options) -> Outcome:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
@@ -24,7 +23,7 @@ from mecopt.model.scenario import Scenario
 
 DEFAULT_STARTS = 256
 WARM_STARTS = 4
-_OPENING_ROUNDS = 2
+_SHORT_D2D_RACE = [Heat(16, Descent(30)), Heat(8, Descent(60, stiffness=20.0, memory=12))]
 
 
 def run(problem: Problem, options: Options) -> Outcome:
@@ -47,12 +46,15 @@ def _rounds(landscape: Landscape, options: Options, draw: int, best: Array) -> I
         yield from contest(tasks, best, plan, seed)
         return
     uplink = Race(tasks["uplink"], best, seed).rounds(plan["uplink"])
-    d2d = Race(tasks["d2d"], best, seed).rounds([Heat(math.ceil(starts / 16), Descent(30))])
-    yield from islice(together([uplink, d2d]), _OPENING_ROUNDS)
+    short = Race(tasks["d2d"], best, seed)
+    for heat in _SHORT_D2D_RACE:
+        short.run(heat)
+        yield next(uplink)
     times = (np.exp(task.values(best[None])[0]) for task in tasks.values())
     if _d2d_matters(landscape.problem.scenario, *times):
-        d2d = Race(tasks["d2d"], best, seed).rounds(plan["d2d"])
-    yield from together([uplink, d2d])
+        yield from together([uplink, Race(tasks["d2d"], best, seed).rounds(plan["d2d"])])
+    else:
+        yield from uplink
 
 
 def _d2d_matters(scenario: Scenario, uplink_s: Array, d2d_s: Array) -> bool:
@@ -74,8 +76,9 @@ def search_plan(starts: int) -> Plan:
         return math.ceil(count * scale)
 
     def breeding(lines: int, size: int, descent: Descent, snr: float | None = None) -> Heat:
-        repeats = min(scaled(3), starts // 16)
-        return Heat(scaled(lines), descent, scaled(size - lines), scaled(6), repeats, snr)
+        generations, repeats = max(round(5 * scale), 1), min(scaled(3), starts // 16)
+        children = max(int(size * scale) - scaled(lines), 1)
+        return Heat(scaled(lines), descent, children, generations, repeats, snr)
 
     closing = Heat(scaled(16), Descent(40, stiffness=20.0, squarings=7, memory=12))
     uplink = [

@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
+from mecopt.errors import SolverError, warn
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _njit: Callable[..., Any] = numba.njit  # its annotation lacks some options
@@ -42,13 +44,25 @@ def entry_point(function: Callable[..., Any], *example: Any) -> Callable[..., An
     sources = sorted(Path(__file__).parent.glob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     function.__qualname__ = f"{function.__name__}_{digest[:16]}"
+    if vars(numba.config)["DISABLE_JIT"]:
+        raise SolverError("this method runs only when compiled: unset NUMBA_DISABLE_JIT")
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        compiled = _njit(cache=True, **options)(function)
+    except RuntimeError:
+        warn("no folder can keep the compiled descent: set NUMBA_CACHE_DIR, to compile only once")
+        compiled = _njit(**options)(function)
+
     signature = tuple(numba.typeof(argument) for argument in example)
-    compile_now = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     with event.install_listener("numba:compile", _Notice()):
         try:
-            return _njit(signature, cache=True, **compile_now)(function)
-        except Exception:  # no folder is writable, or a file of the cache is damaged
-            return _njit(signature, **compile_now)(function)
+            compiled.compile(signature)
+        except Exception:
+            if not compiled.signatures:  # with one, only the saving failed, as on a full disk
+                compiled.recompile()  # forgets a damaged cache
+                compiled.compile(signature)
+    compiled.disable_compile()
+    return compiled
 
 
 class _Notice(event.Listener):

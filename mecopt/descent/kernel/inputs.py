@@ -95,3 +95,5 @@ class Descent(NamedTuple):
     """How many past steps shape the next. Narrow valleys need more."""
     first_scale: float = 1e6
     """The most that the first step, which has no curvature to go by, may be of the gradient."""
+    for_winner: bool = False
+    """If set, a group of starts stops once none that still gains can catch up with its best."""

@@ -8,6 +8,7 @@ import math
 
 from mecopt.arrays import Array
 from mecopt.descent.kernel.algebra import smaller
+from mecopt.descent.kernel.compiling import loops
 from mecopt.descent.kernel.cost import evaluate, workspace_of
 from mecopt.descent.kernel.inputs import LANES, Cost, Descent
 from mecopt.descent.kernel.lanes import (
@@ -76,7 +77,11 @@ def minimise(
             value = where(better, trial, value)
             if count % _WINDOW == 0:
                 gain, earlier = earlier - value, value
-                if count and not in_any_lane(gain > descent.tolerance):
+                last[0], pace = value, gain
+                if descent.for_winner:
+                    hope = value - gain * ((descent.steps - count) / _WINDOW)
+                    pace = where(hope > _least(by_lane(last)[0]), 0.0, gain)
+                if count and not in_any_lane(pace > descent.tolerance):
                     break
             if count == descent.steps:
                 break
@@ -99,3 +104,11 @@ def minimise(
                 points[first + start, free[i]] = reached[i, start]
             for i in range(len(free) if len(gradients) else 0):
                 gradients[first + start, i] = slope[i, start] / units[free[i]]
+
+
+@loops
+def _least(values: Array) -> float:
+    least = math.inf
+    for value in values:
+        least = min(least, value)
+    return least
