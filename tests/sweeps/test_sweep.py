@@ -25,6 +25,7 @@ from mecopt.sweeps.entrants import Entrant
 from mecopt.sweeps.grid import grid
 
 ROOT = Path(__file__).parents[2]
+BRIEF = {"max_rounds": 3, "starts": 1}
 
 
 def same(first, second):
@@ -40,7 +41,7 @@ def start_outcome(problem):
 
 
 def test_trial_zero_is_the_solve_of_that_seed():
-    how = {"seed": 5, "max_rounds": 3, "schedule": "paper"}
+    how = {"seed": 5, **BRIEF}
     row = mecopt.sweep(SMALL, methods="pdd", trials=2, **how).iloc[0]
     result = mecopt.solve(SMALL, **how)
     assert row["latency_s"] == pytest.approx(result.latency_s, rel=1e-9)
@@ -135,7 +136,7 @@ def test_ctrl_c_stores_no_half_done_rows(monkeypatch, tmp_path):
 
 
 def test_the_table_does_not_depend_on_jobs():
-    how = {"vary": {"snr_db": [5, 15]}, "methods": ["pdd", matched], "trials": 3, "max_rounds": 3}
+    how = {"vary": {"snr_db": [5, 15]}, "methods": ["pdd", matched], "trials": 3, **BRIEF}
     same(mecopt.sweep(SMALL, **how), mecopt.sweep(SMALL, jobs=2, **how))
 
 
@@ -149,7 +150,7 @@ def test_a_dask_cluster_gives_the_same_table():
     from distributed import LocalCluster
 
     methods = ["pdd", unreliable, {"local function": lambda *a: matched(*a)}]
-    how = {"vary": {"snr_db": [5, 15]}, "methods": methods, "trials": 3, "max_rounds": 3}
+    how = {"vary": {"snr_db": [5, 15]}, "methods": methods, "trials": 3, **BRIEF}
     with LocalCluster(
         n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
     ) as cluster:

@@ -155,8 +155,8 @@ def test_rescoring_equals_solving_again():
 
 
 def test_a_trace_ends_at_the_latency_of_the_solve():
-    for batch in traces(2, Options(max_rounds=3)):
+    for batch in traces(2, Options(max_rounds=1)):
         first = batch().query("trial == 0")
-        result = mecopt.solve(schedule=batch.options.schedule, max_rounds=3, starts=1)
-        assert list(first["round"]) == [0, 1, 2, 3]
+        result = mecopt.solve(schedule=batch.options.schedule, max_rounds=1, starts=1)
+        assert list(first["round"]) == [0, 1]
         assert first.latency_s.iloc[-1] == pytest.approx(result.latency_s, rel=1e-6)

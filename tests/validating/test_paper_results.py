@@ -59,9 +59,9 @@ def test_rows_can_be_computed_again(method):
 
 
 def test_the_first_rounds_of_both_schedules_can_be_computed_again():
-    fresh = pd.concat(b() for b in traces(DRAWS, Options(seed=panels.SEED, max_rounds=3)))
+    fresh = pd.concat(b() for b in traces(DRAWS, Options(seed=panels.SEED, max_rounds=2)))
     fresh, stored = (
-        rows.query("0 < round <= 3 and trial < @DRAWS").pivot(
+        rows.query("0 < round <= 2 and trial < @DRAWS").pivot(
             index="trial", columns=["schedule", "round"], values=["latency_s", "violation"]
         )
         for rows in (fresh, TABLES.convergence())

@@ -94,7 +94,7 @@ def _record_time(page: Path, part: str, trials: int, jobs: int, minutes: float) 
     if page.is_file():
         text = (
             f"{_PARTS[part]} took {minutes:.1f} minutes from nothing, with {trials} draws a point "
-            f"and {joblib.effective_n_jobs(jobs)} processes on {processor()}."
+            f"and `--jobs {joblib.effective_n_jobs(jobs)}` on {processor()}."
         )
         write_atomically(page, fill(page.read_text("utf-8"), {f"{part} time": text}).encode())
 
