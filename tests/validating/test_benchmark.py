@@ -79,7 +79,8 @@ def test_a_folder_adds_hard_cases_and_a_bad_one_is_refused_at_once(tmp_path):
     groups = pd.Series({name: case.group for name, case in cases.find_cases(plan).items()})
     assert groups["mine"] == "hard"
     assert groups.value_counts().to_dict() == {"ordinary": 6, "hard": 4, "general": 2, "exact": 1}
-    shutil.copy(CASES / "six_pairs.toml", tmp_path / "low_snr.toml")
+    with (tmp_path / "low_snr.toml").open("a") as scenario:
+        scenario.write('\naggregate = "max"\n')
     with pytest.raises(InputError, match="one name"):
         cases.find_cases(plan)
 

@@ -1,8 +1,10 @@
 """Cases with a best known design: the project's own, and those in folders that the user names."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import mecopt
 from mecopt.designs.problem import Problem
@@ -29,18 +31,21 @@ class Case:
     path: Path
     group: str
     best_s: float
+    settings: dict[str, Any]
 
 
 def find_cases(plan: Plan) -> dict[str, Case]:
     """Every case by name, read now so that a bad one stops the run before it has begun."""
-    paths = {path.stem: path for path in sorted(_OWN.glob(f"{plan.cases}.toml"))}
+    cases = {path.stem: _read(path) for path in sorted(_OWN.glob(f"{plan.cases}.toml"))}
     for folder in plan.folders:
-        if not (found := sorted(folder.glob("*.toml"))):
+        if not (paths := sorted(folder.glob("*.toml"))):
             raise InputError(f"{folder} holds no case: each needs NAME.toml and NAME.best.json")
-        for path in found:
-            if (known := paths.setdefault(path.stem, path)).read_bytes() != path.read_bytes():
-                raise InputError(f"{path} and {known} are two cases of one name: rename one")
-    return {name: _read(path) for name, path in paths.items()}
+        for path in paths:
+            known = cases.setdefault(path.stem, case := _read(path))
+            # A mere copy of a case runs once.
+            if known.settings != case.settings or not math.isclose(known.best_s, case.best_s):
+                raise InputError(f"{path} and {known.path} are two cases of one name: rename one")
+    return cases
 
 
 def solve_case(case: Case, plan: Plan) -> Iterator[Row]:
@@ -66,4 +71,4 @@ def _read(path: Path) -> Case:
         group = "exact"
     else:
         group = "ordinary" if path.parent == _OWN and path.stem not in _OWN_HARD else "hard"
-    return Case(path, group, float(scored.latency_s))
+    return Case(path, group, float(scored.latency_s), scenario.model_dump(exclude={"paths"}))
