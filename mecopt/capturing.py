@@ -12,8 +12,9 @@ from mecopt.io.loading import as_scenario, load_channels
 from mecopt.model.options import Options, checked_count
 from mecopt.model.scenario import Scenario
 from mecopt.pdd.block import Block
-from mecopt.pdd.blocks import BLOCKS
+from mecopt.pdd.blocks import BLOCKS, joint
 from mecopt.pdd.choice import BlockChoice, chosen_blocks
+from mecopt.pdd.schedule import SCHEDULES
 from mecopt.pdd.watching import Instance, Seen, watch_problem
 
 
@@ -30,7 +31,8 @@ def capture(
 
     The solve runs `blocks`, given as to `mecopt.solve`, or by default the built-in ones. `block`
     takes the place of the one that has its name. Raises `InputError` if none of its steps applies
-    to the scenario.
+    to the scenario. In the rounds of the coarse splitting, every block but `joint` gets its
+    instances from the paper's splitting, run on.
     """
     if blocks is None:
         blocks = {block.name: block} if block.name in BLOCKS else {}
@@ -51,13 +53,13 @@ def watch(
     seed: int,
     rounds: Iterable[int],
     schedule: str,
-    last_pass: bool = False,
+    last_pass_of: str = "",
 ) -> Iterator[Seen]:
     """After each of `rounds` of a solve: a copy of the state, and each block's instances."""
     scenario, channels = load_channels(as_scenario(scenario), checked_count("seed", seed))
     check_job(scenario, channels, "pdd", Options(starts=1))
     problem = Problem.of(scenario, take(channels, None))
-    return watch_problem(blocks, problem, rounds, schedule, last_pass)
+    return watch_problem(blocks, problem, rounds, schedule, last_pass_of)
 
 
 def instances_of(name: str, seen: Iterable[Seen]) -> list[Instance]:
@@ -65,6 +67,12 @@ def instances_of(name: str, seen: Iterable[Seen]) -> list[Instance]:
     rounds = [asked for _, asked in seen]
     if found := [instance for asked in rounds for instance in asked[name]]:
         return found
+    if name == joint.BLOCK.name:
+        raise InputError(
+            f"block '{name}' does not run here. It belongs to the coarse splitting, which takes "
+            f"over after round {SCHEDULES['default'].coarse_after} of the default schedule, unless "
+            "the system is too large for it or blocks of your own rule it out"
+        )
     running = [other for other in rounds[0] if any(asked[other] for asked in rounds)]
     raise InputError(
         f"block '{name}' does not run in this scenario, to which none of its steps applies. "

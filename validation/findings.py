@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from mecopt.pdd.block import Block
-from validation import agreement, surrogates, witness
+from validation import agreement, pricing, surrogates, witness
 from validation.checks import CHECKS
 from validation.solves import Snapshot
 
@@ -20,6 +20,8 @@ class Findings:
     """A row for each step and snapshot."""
     surrogates: pd.DataFrame
     """The same, for the steps that have a surrogate."""
+    prices: pd.DataFrame
+    """The same, for the allocation's steps."""
     faults: list[str]
 
 
@@ -49,7 +51,9 @@ def validate(
     progress("Probing the surrogates")
     bounds = surrogates.examine(blocks, snapshots, seed)
     faults = [*agreement.faults(rows), *witness.faults(steps), *surrogates.faults(bounds, blocks)]
+    prices = pricing.examine(blocks.values(), snapshots)
+    faults += pricing.faults(prices, blocks)
     if blocks.keys() >= CHECKS.keys():
         idle = witness.idle_variables(steps, snapshots[0].state.variables)
         faults += [f"no step moves the variable {name}" for name in idle]
-    return Findings(rows, steps, bounds, faults)
+    return Findings(rows, steps, bounds, prices, faults)

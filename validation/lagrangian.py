@@ -3,6 +3,7 @@
 Nothing here comes from the blocks, from `mecopt.pdd.equalities` or from the constants that the
 state derives. Only the names of the variables, the scenario and the scaled paths are shared. The
 first axis of a variable runs over trial points, and the paths of the one draw broadcast along it.
+With a ratio for each user, the priced loads are shared too: `validation.pricing` checks the prices.
 """
 
 from itertools import combinations
@@ -34,29 +35,20 @@ def rise(state: State, x: Variables, start: Variables) -> Array:
 
 def residuals(problem: Problem, x: Variables) -> dict[tuple[str, str], Array]:
     """Left side less right side, by the equality's name and its family of antennas, if any."""
-    paths = problem.scaled
+    scenario, paths = problem.scenario, problem.scaled
     users, links = paths.uplink.gain.shape[1:], paths.d2d.gain.shape[1:]
     b = {family: arrays.response for family, arrays in x.antennas.items()}
-    b_relay = b["relay_rx"].reshape(len(b["relay_rx"]), *users, -1)
+    b_heard = b["relay_rx" if scenario.relay else "bs"]
+    b_heard = b_heard.reshape(len(b_heard), *users, -1)
     b_sender, b_receiver = (b[f].reshape(len(b[f]), *links, -1) for f in ("d2d_tx", "d2d_rx"))
 
-    relay_output = x.f
-    if problem.scenario.relay_gain_db is None:
-        signals = einsum("...tr,...kr->...tk", x.f, x.mu_tilde)
-        noise = np.broadcast_to(x.f, (len(signals), *x.f.shape[1:]))
-        relay_output = np.concatenate([signals, noise], axis=-1)
-
     one = np.ones_like(x.rho)
+    sent, kept = (x.rho, 1 - x.rho) if scenario.offloading == "shared" else (one, one)
     right_sides = {
         "w": x.w_hat,
         "mu": einsum("...kln,...kn->...kl", b["ue_uplink"], x.w_hat),
-        "mu_tilde": einsum("...klr,...kl->...kr", b_relay.conj(), paths.uplink.gain * x.mu),
-        "f_tilde": relay_output,
-        "v": einsum("...lb,...kb->...kl", b["bs"][:, 0], x.q),
-        "v_tilde": einsum(
-            "...kl,...l,...lt->...kt", x.v.conj(), paths.backhaul.gain, b["relay_tx"][:, 0]
-        ),
-        "u_tilde": einsum("...kt,...tr->...kr", x.v_tilde, x.f),
+        "mu_tilde": einsum("...klr,...kl->...kr", b_heard.conj(), paths.uplink.gain * x.mu),
+        **_second_hop(problem, x),
         "u": einsum("...kr,...jr->...kj", x.u_tilde, x.mu_tilde),
         "w_tilde": x.w_bar,
         "omega": einsum("...jkln,...jn->...kjl", b_sender, x.w_bar),
@@ -65,10 +57,10 @@ def residuals(problem: Problem, x: Variables) -> dict[tuple[str, str], Array]:
         ),
         "sinr_copy": x.sinr,
         "rate_copy": np.concatenate([x.rate, x.rate], axis=1),
-        "share_copy": np.stack([x.rho, 1 - x.rho, one, one], axis=1)[..., None],
+        "share_copy": np.stack([sent, kept, one, one], axis=1)[..., None],
         "time_copy": x.time,
         "total_copy": x.total[..., None],
-        "compute_share": np.stack([1 - x.rho, x.rho], axis=1),
+        "compute_share": np.stack([kept, sent], axis=1),
         "compute_total": x.total[:, :2],
     }
     found = {(name, ""): getattr(x, name) - side for name, side in right_sides.items()}
@@ -83,45 +75,75 @@ def residuals(problem: Problem, x: Variables) -> dict[tuple[str, str], Array]:
     return found
 
 
-def constraints(problem: Problem, x: Variables) -> dict[str, Array]:
+def _second_hop(problem: Problem, x: Variables) -> dict[str, Array]:
+    """The right sides of the equalities that only a system with a relay has."""
+    if (backhaul := problem.scaled.backhaul) is None:
+        return {}
+    relay_output = x.f
+    if problem.scenario.relay_gain_db is None:
+        signals = einsum("...tr,...kr->...tk", x.f, x.mu_tilde)
+        noise = np.broadcast_to(x.f, (len(signals), *x.f.shape[1:]))
+        relay_output = np.concatenate([signals, noise], axis=-1)
+    b_bs, b_relay = (x.antennas[family].response[:, 0] for family in ("bs", "relay_tx"))
+    return {
+        "f_tilde": relay_output,
+        "v": einsum("...lb,...kb->...kl", b_bs, x.q),
+        "v_tilde": einsum("...kl,...l,...lt->...kt", x.v.conj(), backhaul.gain, b_relay),
+        "u_tilde": einsum("...kt,...tr->...kr", x.v_tilde, x.f),
+    }
+
+
+def constraints(state: State, x: Variables) -> dict[str, Array]:
     """The constraints that the blocks keep, before any approximation: each is met where ≤ 0."""
+    problem = state.constants.problem
     scenario = problem.scenario
-    own = np.eye(scenario.pairs, dtype=bool)
-    bits = scenario.task_bits * np.array([1, scenario.result_ratio] * 2)[:, None]
-    speed = np.array([scenario.local_bits_per_s, scenario.edge_bits_per_s])
-    sending = x.time.sum(axis=-1, keepdims=True) if scenario.aggregate == "sum" else x.time
+    task, ratio = scenario.per_user("task_bits"), scenario.per_user("result_ratio")
+    if scenario.offloading == "shared":
+        # A result of no size is sent as a tiny one, so that its time has a scale.
+        load_s = np.array([task, task * np.maximum(ratio, 1e-6)] * 2) / scenario.bandwidth_hz
+        speeds = (scenario.per_user("local_bits_per_s"), scenario.edge_bits_per_s)
+        compute_s = np.array([np.max(task / speed) for speed in speeds])
+    else:
+        load_s, compute_s = state.constants.load_s, np.zeros(2)
+    slowest = scenario.offloading == "shared" and scenario.aggregate == "max"
+    sending = x.time if slowest else x.time.sum(axis=-1, keepdims=True)
     signal, unwanted = d2d_powers(x)
-    gain = x.u[:, own] - 1
+    gain = x.u[:, np.eye(scenario.pairs, dtype=bool)] - 1
 
     found = {
         "ρ in [0, 1]": np.stack([-x.rho, x.rho - 1], axis=1),
         "total of the times": sending - x.total_copy,
-        "computing": x.compute_share * scenario.task_bits / speed - x.compute_total,
-        "sending time": bits / scenario.bandwidth_hz * x.share_copy / x.rate_copy - x.time_copy,
+        "computing": x.compute_share * compute_s - x.compute_total,
+        "sending time": load_s * x.share_copy / x.rate_copy - x.time_copy,
         "positive rate": -x.rate_copy,
         "Shannon": x.rate - np.log1p(x.sinr) / np.log(2),
         "uplink SINR": x.sinr_copy[:, 0] * uplink_disturbance(x) - 1,
-        "u_kk = 1": np.stack([gain.real, -gain.real, gain.imag, -gain.imag], axis=1),
-        "D2D SINR": x.sinr_copy[:, 1] * unwanted - signal,
+        "u_kk = 1": _both_ways(np.stack([gain.real, gain.imag], axis=1)),
+        "D2D SINR": (x.sinr_copy[:, 1] * unwanted - signal)[:, ratio > 0],
+        "SINR of an unused link = 1": _both_ways(x.sinr_copy[:, 1, ratio == 0] - 1),
         "uplink power": _power(x.w) - 1,
         "D2D power": _power(x.w_tilde) - 1,
-        "relay limit": _power(x.f_tilde).sum(axis=1) - 1,
     }
-    for family, arrays in x.antennas.items():
-        modulus, half = np.abs(arrays.response) - 1, scenario.region_wavelengths / 2
+    if scenario.relay:
+        found["relay limit"] = _power(x.f_tilde).sum(axis=1) - 1
+    for family in scenario.moving:
+        arrays = x.antennas[family]
         found |= {
-            f"modulus of {family}": np.stack([modulus, -modulus], axis=1),
-            f"region of {family}": np.stack([arrays.positions, -arrays.positions], axis=1) - half,
+            f"modulus of {family}": _both_ways(np.abs(arrays.response) - 1),
+            f"region of {family}": _both_ways(arrays.positions) - scenario.half_region(family),
             f"spacing of {family}": scenario.min_spacing_wavelengths
             - _power(arrays.offsets) ** 0.5,
         }
+        if (reach := scenario.max_move_wavelengths) is not None:
+            parked = problem.parked[family].reshape(arrays.positions.shape[1:])
+            found[f"reach of {family}"] = _power(arrays.positions - parked) - reach**2
     return found
 
 
 def uplink_disturbance(x: Variables) -> Array:
-    """Interference and noise after each combiner, (points, K)."""
+    """Interference and noise after each combiner, (points, K). Without a relay, q is empty."""
     others = ~np.eye(x.u.shape[1], dtype=bool)
-    return _power(others * x.u) + _power(x.u_tilde) + _power(x.q)
+    return _power(others * x.u) + _power(x.u_tilde) + (_power(x.q) if x.q.size else 0)
 
 
 def d2d_powers(x: Variables) -> tuple[Array, Array]:
@@ -134,14 +156,20 @@ def _directions(problem: Problem) -> dict[str, Array]:
     """Of the paths at each array, (arrays, paths, 2). Bᴴ conjugates, so arrivals are negated."""
     uplink, backhaul, d2d = problem.scaled.uplink, problem.scaled.backhaul, problem.scaled.d2d
     users = range(problem.scenario.pairs)
+    heard = -np.concatenate(uplink.arrival[0])[None]
+    onwards = {"bs": heard}
+    if backhaul is not None:
+        onwards = {"relay_rx": heard, "relay_tx": backhaul.departure, "bs": -backhaul.arrival}
     return {
         "ue_uplink": uplink.departure[0],
-        "relay_rx": -np.concatenate(uplink.arrival[0])[None],
-        "relay_tx": backhaul.departure,
-        "bs": -backhaul.arrival,
+        **onwards,
         "d2d_tx": np.stack([np.concatenate(d2d.departure[0, :, j]) for j in users]),
         "d2d_rx": np.stack([-np.concatenate(d2d.arrival[0, k]) for k in users]),
     }
+
+
+def _both_ways(values: Array) -> Array:
+    return np.stack([values, -values], axis=1)
 
 
 def _power(vectors: Array) -> Array:

@@ -90,7 +90,7 @@ class Neighbourhood:
 
 def excesses(state: State, x: Variables, points: int = 1) -> Array:
     """Every constraint in a row, for each of the points of `x`."""
-    parts = constraints(state.constants.problem, x).values()
+    parts = constraints(state, x).values()
     flat = [part.reshape(len(part), -1) for part in parts]
     return np.hstack([np.broadcast_to(part, (points, part.shape[1])) for part in flat])
 

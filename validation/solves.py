@@ -27,7 +27,7 @@ class Snapshot:
     state: State
     """At the end of the round."""
     asked: dict[str, list[Instance]]
-    """By block, in the round's first sweep."""
+    """By block, in the round's first pass."""
 
 
 # No two sizes are equal, so that an axis taken for another cannot pass.
@@ -35,6 +35,14 @@ _UNEVEN = Scenario(
     pairs=3, relay_rx_antennas=4, relay_tx_antennas=5, bs_antennas=6, backhaul_paths=7
 ).replace(uplink_paths=3, d2d_paths=1)
 _LONE = Scenario(pairs=1, ue_antennas=1, relay_rx_antennas=1, relay_tx_antennas=1, bs_antennas=1)
+_DIRECT = Scenario(relay=False, pairs=3, bs_antennas=5, uplink_paths=4, d2d_paths=1)
+_UNEQUAL = {
+    "task_bits": [4e6, 1e7, 2e7],
+    "local_bits_per_s": [4e7, 1e7, 4e6],
+    "ue_power_dbm": [10, 15, 20],
+    "result_ratio": [0.5, 0, 0.2],
+}
+_WEIGHTED = {"user_weights": [3, 1, 2]}
 
 CASES = {
     "nominal": Case(Scenario()),
@@ -45,6 +53,18 @@ CASES = {
     "relay gain limit": Case(_UNEVEN.replace(relay_gain_db=20)),
     "one user, one antenna": Case(_LONE),
     "coincident antennas": Case(_UNEVEN.replace(region_wavelengths=0, min_spacing_wavelengths=0)),
+    "no relay, unequal users, one without a result": Case(_DIRECT.replace(**_UNEQUAL)),
+    "a ratio each, no results, only the BS moves": Case(
+        _DIRECT.replace(offloading="per-user", result_ratio=0, movable=["bs"], **_WEIGHTED)
+    ),
+    "a ratio each, the slowest counts": Case(
+        _UNEVEN.replace(offloading="per-user", aggregate="max", **_UNEQUAL | _WEIGHTED)
+    ),
+    "a line, a rectangle and a reach": Case(
+        _UNEVEN.replace(
+            ue_region_wavelengths=[0.8, 0], bs_region_wavelengths=[2, 0.6], max_move_wavelengths=0.2
+        )
+    ),
 }
 
 

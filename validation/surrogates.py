@@ -29,7 +29,7 @@ _SAMPLES = 40
 
 
 def _sending_time(state: State, x: Variables) -> Array:
-    return constraints(state.constants.problem, x)["sending time"]
+    return constraints(state, x)["sending time"]
 
 
 def _uplink_sinr(state: State, x: Variables) -> Array:
@@ -38,12 +38,12 @@ def _uplink_sinr(state: State, x: Variables) -> Array:
 
 def _d2d_sinr(state: State, x: Variables) -> Array:
     signal, unwanted = d2d_powers(x)
-    return unwanted - signal / x.sinr_copy[:, 1]
+    return (unwanted - signal / x.sinr_copy[:, 1])[:, state.constants.scenario.d2d_users]
 
 
 def _spacing(state: State, x: Variables) -> Array:
     (family,) = (name.partition(".")[0] for name in moved(state.variables, x))
-    return constraints(state.constants.problem, x)[f"spacing of {family}"]
+    return constraints(state, x)[f"spacing of {family}"]
 
 
 def _position(state: State, x: Variables) -> Array:
@@ -128,7 +128,7 @@ def _measure(block: Block[Any], step: Step, state: State, rng: Generator) -> dic
         return calls[-1].like
 
     step(replace(state, variables=map_arrays(np.copy, state.variables)), note)
-    if not calls:  # an array of one antenna has no offsets
+    if not calls:  # the step does not apply to this system
         return {}
     (call,) = calls
     centre = call.iterate()

@@ -21,6 +21,7 @@ from mecopt.pdd.state import D2D, UPLINK, State, Variables
 from validation.check import gaussian, spread
 from validation.lagrangian import rise
 from validation.moves import Neighbourhood, best_drop, moved, named
+from validation.pricing import PRICING
 from validation.solves import Snapshot
 
 # The Lagrangian's objective is about 3K, and a step of a real solve lowers it by 1e-6 to 1.
@@ -35,8 +36,8 @@ _AT_REST = 1e-8
 def examine(
     blocks: Iterable[Block[Any]], snapshots: Sequence[Snapshot], seed: int = 0
 ) -> pd.DataFrame:
-    """A row for each step of one sweep from each snapshot. What could not be judged is NaN."""
-    rows, blocks = [], list(blocks)
+    """A row for each step of one pass from each snapshot. What could not be judged is NaN."""
+    rows, blocks = [], [block for block in blocks if block.name not in PRICING]
     rng = np.random.default_rng(seed)
     for snapshot in snapshots:
         state = shaken(snapshot.state, rng)
@@ -44,7 +45,8 @@ def examine(
             for name, step in block.steps.items():
                 origin = {"case": snapshot.case, "source": snapshot.stage, "step": name}
                 rows.append({"block": block.name, **origin, **_judge(block, step, state, rng)})
-    return pd.DataFrame(rows)
+    columns = ["block", "case", "source", "step", "variables", *TOLERANCES, "moves"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def faults(rows: pd.DataFrame) -> Iterator[str]:

@@ -6,7 +6,14 @@ from notation import markdown, prose
 
 from mecopt.pdd import BLOCKS, Block
 from mecopt.pdd.text import block_text
+from mecopt.pdd.watching import step_names
 from validation.pages import markdown_table
+
+_IN_A_SOLVE = {
+    "allocation-sum": "--set offloading=per-user",
+    "allocation-max": "--set offloading=per-user --set aggregate=max",
+    "joint": "--step 1",
+}
 
 
 def listing() -> str:
@@ -22,10 +29,11 @@ def listing() -> str:
 
 def page(block: Block[Any]) -> str:
     text = block_text(block)
+    flags = _IN_A_SOLVE.get(block.name, "--round 10")
     facts = {
         "In the paper": prose(block.paper),
-        "Variables, a step at a time": "; ".join(map(prose, block.steps)),
-        "In a real solve": f"`mecopt explain {block.name} --round 10`",
+        "Variables, a step at a time": "; ".join(map(prose, step_names(block))),
+        "In a real solve": f"`mecopt explain {block.name} {flags}`",
         "See also": "[all the blocks](../blocks.md), and [how closely the two forms agree]"
         "(../validation.md)",
     }

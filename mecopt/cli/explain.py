@@ -10,7 +10,7 @@ from mecopt.cli.reporting import tell
 from mecopt.errors import InputError
 from mecopt.io.files import check_writable, write_atomically
 
-_LAST_ROUND = 1000
+_USUAL_ROUND, _LAST_ROUND = 10, 1000
 
 
 @click.command("explain")
@@ -20,9 +20,7 @@ _LAST_ROUND = 1000
     "--round",
     "number",
     type=click.IntRange(1, _LAST_ROUND),
-    default=10,
-    show_default=True,
-    help="Show the block in the last pass of this round.",
+    help="Show the block in the last pass of this round.  [default: an early one in which it runs]",
 )
 @click.option(
     "--step", type=int, help="Which of the block's steps.  [default: the first that runs]"
@@ -37,7 +35,7 @@ def command(
     context: click.Context,
     name: str | None,
     scenario_file: Path | None,
-    number: int,
+    number: int | None,
     step: int | None,
     copy: int,
     settings: tuple[str, ...],
@@ -56,8 +54,10 @@ def command(
     from mecopt.cli import explanation
     from mecopt.pdd.blocks import BLOCKS
     from mecopt.pdd.choice import find_block
+    from mecopt.pdd.schedule import SCHEDULES
     from mecopt.pdd.script import script
     from mecopt.pdd.specimen import Specimen
+    from mecopt.pdd.watching import step_names
 
     sources = {context.get_parameter_source(key) for key in context.params if key != "name"}
     in_a_solve = ParameterSource.COMMANDLINE in sources
@@ -69,12 +69,14 @@ def command(
     if not in_a_solve:
         return click.echo(explanation.of_block(block))
 
-    scenario, steps = options.load_scenario(scenario_file, settings), list(block.steps)
+    scenario, steps = options.load_scenario(scenario_file, settings), step_names(block)
     if step is not None and not 1 <= step <= len(steps):
         raise InputError(f"--step {step}: the steps of '{name}' are {explanation.numbered(steps)}")
     if out is not None:
         check_writable(out, (".py",), inputs=(scenario_file, scenario.paths))
-    seen = watch(list(BLOCKS.values()), scenario, seed, [number], schedule, last_pass=True)
+    last = SCHEDULES[schedule].coarse_after  # of the paper's splitting
+    number = number or (_USUAL_ROUND if block.steps or last is None else last + 1)
+    seen = watch(list(BLOCKS.values()), scenario, seed, [number], schedule, last_pass_of=name)
     instances = instances_of(name, seen)
     running = [one.step for one in instances]
     chosen = running[0] if step is None else steps[step - 1]
@@ -85,6 +87,11 @@ def command(
         )
     specimen = Specimen.of(block, [one for one in instances if one.step == chosen], copy)
     click.echo(explanation.of_specimen(specimen, running))
+    if block.steps and last is not None and number > last:
+        tell(
+            f"Note: after round {last} a real solve goes over to the coarse splitting. This is the "
+            "paper's splitting run on, as it does under blocks of your own."
+        )
     if out is not None:
         source = "the default scenario" if scenario_file is None else scenario_file.name
         origin = (

@@ -14,6 +14,7 @@ from mecopt.pdd.block import Answer, Block
 from mecopt.pdd.blocks import BLOCKS
 from mecopt.pdd.specimen import Specimen
 from mecopt.pdd.text import block_text
+from mecopt.pdd.watching import step_names
 
 _WIDTH = 100  # of the source that is shown
 _MOST_ENTRIES = 40  # of one array; `--out` has them all
@@ -21,7 +22,11 @@ _SOLVERS = {"clarabel": "Clarabel", "scs": "SCS"}
 
 
 def listing() -> str:
-    lines = ["One pass of the PDD solves those of these blocks that apply, in this order.", ""]
+    lines = [
+        "A pass of the paper's splitting solves those of these blocks that apply, in this order.",
+        "A pass of the coarse splitting solves joint, power, position, spacing and an allocation.",
+        "",
+    ]
     for number, (name, block) in enumerate(BLOCKS.items(), start=1):
         lines.append(_hanging(f"{number:2}  {name:<16}", block_text(block).summary))
         lines.append(_hanging(" " * 20, f"Paper: {block.paper}"))
@@ -40,13 +45,13 @@ def of_block(block: Block[Any]) -> str:
         "Derivation": text.derivation,
         "Closed form": text.closed_form_source,
     }
-    return _page(block, {"Steps": numbered(list(block.steps))}, sections)
+    return _page(block, {"Steps": numbered(step_names(block))}, sections)
 
 
 def of_specimen(specimen: Specimen, running: Collection[str]) -> str:
     """One copy inside a solve, in which the steps `running` apply."""
     block, instance = specimen.block, specimen.instance
-    text, steps = block_text(block), list(block.steps)
+    text, steps = block_text(block), step_names(block)
     facts = {"Steps": numbered(steps, running)}
     if idle := set(steps) - set(running):
         facts["Not here"] = f"{numbered(steps, idle)} (these do not apply to this scenario)"
@@ -133,7 +138,7 @@ def _constraints(specimen: Specimen) -> str:
 
 
 def _array(label: str, value: Array) -> str:
-    entry = {"all": lambda x: f"{x + 0:.5g}"}
+    entry: Any = {"all": lambda x: f"{x + 0:.5g}"}
     digits = np.array2string(
         value, _WIDTH, separator=", ", prefix=label, formatter=entry, threshold=_MOST_ENTRIES
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import cvxpy as cp
 
@@ -12,6 +12,9 @@ from mecopt.model.scenario import Scenario
 from mecopt.pdd.state import State
 
 Data = TypeVar("Data")
+
+Given: TypeAlias = cp.Parameter
+"""One copy's share of a field of the data, as a block's problem gets it."""
 
 Answer = tuple[Array, ...]
 """The subproblem's variables at the optimum, in the order that its docstring gives."""
@@ -26,14 +29,24 @@ Step = Callable[[State, Solve], None]
 """Gathers a block's data from the state, calls `solve`, and stores the answer."""
 
 
-def only_if(applies: Callable[[Scenario], bool], step: Step) -> Step:
-    """`step`, for the systems that it `applies` to. In any other it does nothing."""
+@dataclass(frozen=True)
+class _OnlyIf:
+    applies: Callable[..., bool]
+    step: Callable[..., None]
+    about: tuple[str, ...]
 
-    def guarded(state: State, solve: Solve) -> None:
-        if applies(state.constants.scenario):
-            step(state, solve)
+    def __call__(self, state: State, solve: Solve) -> None:
+        if self.applies(*self.about, state.constants.scenario):
+            self.step(*self.about, state, solve)
 
-    return guarded
+
+def only_if(applies: Callable[..., bool], step: Callable[..., None], *about: str) -> Step:
+    """`step`, for the scenarios that it `applies` to. In any other it does nothing.
+
+    Both take `about`, such as a family, first. Unlike a closure, the result can be sent to a
+    sweep's worker, and is there still equal to the built-in step.
+    """
+    return _OnlyIf(applies, step, about)
 
 
 def has_relay(scenario: Scenario) -> bool:
@@ -44,8 +57,8 @@ def has_d2d(scenario: Scenario) -> bool:
     return bool(scenario.d2d_users.any())
 
 
-def moves(family: str) -> Callable[[Scenario], bool]:
-    return lambda scenario: family in scenario.moving
+def moves(family: str, scenario: Scenario) -> bool:
+    return family in scenario.moving
 
 
 def each_field(data: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from mecopt.errors import InputError
 from mecopt.pdd.block import Answer, Block
-from mecopt.pdd.blocks import BLOCKS
+from mecopt.pdd.blocks import BLOCKS, joint
 
 BlockChoice = Mapping[str, Block[Any] | Iterable[Block[Any]]] | Iterable[Block[Any]]
 """Replacements by the name of a built-in block, or every block of a pass in order."""
@@ -48,7 +48,8 @@ def _listed(where: str, given: Any) -> tuple[Block[Any], ...]:
         raise InputError(f"{where} = {given!r:.60}: give `mecopt.pdd.Block` objects")
     for block in blocks:
         steps = block.steps.values() if isinstance(block.steps, Mapping) else ()
-        if not steps or not all(map(callable, steps)):
+        # The coarse splitting finds its own block by name, and has no use for steps.
+        if not all(map(callable, steps)) or not (steps or block.name == joint.BLOCK.name):
             raise InputError(f"block '{block.name}': `steps` must map names to functions")
         for field in ("parameters", "problem", "closed_form", "check", "copies"):
             function = getattr(block, field)

@@ -227,7 +227,7 @@ def loads_s(scenario: Scenario) -> Array:
 def transfer_loads_s(scenario: Scenario) -> Array:
     """The same for each transfer, (4, K). A result of no size would leave its time no scale."""
     loads = loads_s(scenario)
-    return np.maximum(loads, 1e-9 * loads[UPLINK])[TRANSFER_LINK]
+    return np.maximum(loads, 1e-6 * loads[UPLINK])[TRANSFER_LINK]
 
 
 @dataclass(slots=True)

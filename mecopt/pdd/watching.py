@@ -1,6 +1,6 @@
 """Run the PDD on a problem, and note what each block is asked."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,14 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from mecopt.arrays import Array
 from mecopt.designs.problem import Problem
 from mecopt.errors import InputError, SolverError
 from mecopt.model.options import Options
 from mecopt.pdd.block import Answer, Block, Solve, Step
+from mecopt.pdd.blocks import joint
+from mecopt.pdd.coarse.finish import Finish, coarse_solvers, links_of
+from mecopt.pdd.coarse.state import LinkState
 from mecopt.pdd.lagrangian import augmented_lagrangian
 from mecopt.pdd.round import begin, play_round
 from mecopt.pdd.schedule import SCHEDULES
-from mecopt.pdd.state import State
+from mecopt.pdd.state import D2D, UPLINK, State
 
 
 @dataclass(frozen=True)
@@ -35,64 +39,98 @@ class Instance:
 Seen = tuple[State, dict[str, list[Instance]]]
 """A copy of the state after a round, and the instances of each block, by its name."""
 
+Notes = dict[str, list[Instance]]
+"""A block's instances in one round, by step."""
+
+_COARSE_STEPS = ("s of the uplink", "s of the D2D links")
+
+
+def step_names(block: Block[Any]) -> list[str]:
+    """The block's steps. Those of the coarse splitting's block are its two links."""
+    return list(block.steps or _COARSE_STEPS)
+
 
 def watch_problem(
     blocks: Sequence[Block[Any]],
     problem: Problem,
     rounds: Iterable[int],
     schedule: str,
-    last_pass: bool = False,
+    last_pass_of: str = "",
 ) -> Iterator[Seen]:
-    """What is seen in the first pass, or the last, of each of `rounds` of a solve of one draw.
+    """What is seen in each of `rounds` of a solve of one draw.
 
-    A step that does not apply to the problem asks nothing, so a block may have no instances.
+    That is the round's first pass, or its last for the block named `last_pass_of`. A step that
+    does not apply asks nothing, so a block may have no instances. Where the coarse splitting takes
+    over it supplies those of `joint`, and the paper's splitting runs on beside it for the others.
     """
     wanted = list(rounds) if isinstance(rounds, Iterable) else []
     if not wanted or not all(isinstance(n, Integral) and n >= 1 for n in wanted):
         raise InputError(f"rounds = {rounds!r}: give a list of round numbers, counted from 1")
     if schedule not in SCHEDULES:
         raise InputError(f"schedule = {schedule!r}: choose from {', '.join(SCHEDULES)}")
-    play = _rounds(problem, schedule)
+    solve = _Solve(problem, blocks, Options(schedule=schedule))
     for number in range(1, max(wanted) + 1):
-        notes: list[dict[str, list[Instance]]] = [{} for _ in blocks]
-        recording = map(partial(_recording, number, last_pass), blocks, notes)
+        notes: list[Notes] = [{} for _ in blocks]
+        recording = map(partial(_recording, number, last_pass_of), blocks, notes)
         try:
-            state = play(number, list(recording if number in wanted else blocks))
+            with np.errstate(all="ignore"):  # as in a real solve
+                coarse = solve.play(number, list(recording if number in wanted else blocks))
         except SolverError as error:
             raise SolverError(f"round {number}, {error}") from error
         if number in wanted:
             asked: dict[str, list[Instance]] = {block.name: [] for block in blocks}
             for block, by_step in zip(blocks, notes, strict=True):
                 asked[block.name] += [one for step in by_step.values() for one in step]
-            yield deepcopy(state), asked
+            for passes in coarse.values():
+                asked[joint.BLOCK.name].append(passes[-(last_pass_of == joint.BLOCK.name)])
+            yield deepcopy(solve.run.state), asked
 
 
-def _rounds(problem: Problem, schedule: str) -> Callable[[int, Sequence[Block[Any]]], State]:
-    """Begin a solve. The function returned plays one round of it with the blocks given."""
-    run = begin(problem, SCHEDULES[schedule])
+class _Solve:
+    """The rounds of the loop, without its stops and its further starts."""
 
-    def play(number: int, blocks: Sequence[Block[Any]]) -> State:
-        play_round(run, number, SCHEDULES[schedule], blocks, Options(schedule=schedule))
-        return run.state
+    def __init__(self, problem: Problem, blocks: Sequence[Block[Any]], options: Options) -> None:
+        self.problem, self.options, self.schedule = problem, options, SCHEDULES[options.schedule]
+        self.solvers = coarse_solvers(problem.scenario, blocks, options)
+        self.run = begin(problem, self.schedule)
+        self.finish: Finish | None = None
 
-    return play
+    def play(self, number: int, blocks: Sequence[Block[Any]]) -> Notes:
+        """Play a round of each splitting, and return every pass of the coarse one."""
+        notes: Notes = {}
+
+        def observe(state: LinkState, data: Any, before: Array, after: Array) -> None:
+            step, values = _COARSE_STEPS[state.link], (float(before[0]), float(after[0]))
+            one = Instance(deepcopy(data), step, number, float(state.penalty[0]), values)
+            notes.setdefault(step, []).append(one)
+
+        after = self.schedule.coarse_after
+        if self.solvers is not None and after is not None and number > after:
+            if self.finish is None:
+                going = np.isin([[UPLINK, D2D]], links_of(self.problem.scenario))
+                self.finish = Finish(self.problem, self.run.best, going, self.solvers, ())
+            self.finish.solvers = replace(self.solvers, observe=observe)
+            self.finish.play(number - after)
+        play_round(self.run, number, self.schedule, blocks, self.options)
+        return notes
 
 
-def _recording(
-    number: int, last_pass: bool, block: Block[Any], by_step: dict[str, list[Instance]]
-) -> Block[Any]:
+def _recording(number: int, last_pass_of: str, block: Block[Any], by_step: Notes) -> Block[Any]:
     """`block`, with steps that put the instances of their first or last run into `by_step`."""
 
     def run(name: str, step: Step, state: State, solve: Solve) -> None:
-        if name in by_step and not last_pass:
+        if name in by_step and block.name != last_pass_of:
             return step(state, solve)
-        calls = []
+        calls: list[Any] = []
+        before = np.nan
 
         def note(data: Any) -> Answer:
+            nonlocal before
+            if not calls:  # nothing is stored before the first answer
+                before = float(augmented_lagrangian(state)[0])
             calls.append(deepcopy(data))
             return solve(data)
 
-        before = float(augmented_lagrangian(state)[0])
         step(state, note)
         if calls:
             values = before, float(augmented_lagrangian(state)[0])

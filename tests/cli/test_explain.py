@@ -20,7 +20,6 @@ SYSTEMS = (
     {"pairs": 2},
     {"pairs": 2, "offloading": "per-user"},
     {"pairs": 2, "offloading": "per-user", "aggregate": "max"},
-    {"pairs": 2, "relay": False},
 )
 
 
@@ -76,8 +75,10 @@ def seen_in(system):
 
 
 def settings_that_run(name):
+    if name == "joint":  # without `--round`, explain must find one of the coarse splitting
+        return ["--set=pairs=2"]
     system = next(SYSTEMS[n] for n in range(len(SYSTEMS)) if seen_in(n)[1][name])
-    return [f"--set={key}={str(value).lower()}" for key, value in system.items()]
+    return ["--round=2", *(f"--set={key}={str(value).lower()}" for key, value in system.items())]
 
 
 def section(shown, title):
@@ -87,7 +88,7 @@ def section(shown, title):
 @pytest.mark.parametrize("name", BLOCKS)
 def test_the_exported_script_reproduces_the_closed_form(name, tmp_path):
     file = tmp_path / "block.py"
-    shown = explain(name, *settings_that_run(name), "--round=2", f"--out={file}")
+    shown = explain(name, *settings_that_run(name), f"--out={file}")
     assert shown.exit_code == 0, shown.output
     assert "has no answer" not in shown.stdout and "no multipliers" not in shown.stdout
     tree = ast.parse(file.read_text("utf-8"))
@@ -130,6 +131,9 @@ def test_the_augmented_lagrangian_is_that_of_the_witness():
         ("power --step=9", "the steps of 'power' are (1) w;"),
         ("power --round=1 --copy=5", "has the copies 1 to 4"),
         ("power --out=power.txt", ".py"),
+        ("joint --round=1", "takes over after round"),
+        ("relay-matrix --round=1 --set=relay=false", "does not run in this scenario"),
+        ("allocation-sum --round=1", "does not run in this scenario"),
         ("spacing --round=1 --step=1 --set=ue_antennas=1", "does not apply to this scenario"),
     ],
 )

@@ -10,6 +10,7 @@ import pytest
 import mecopt
 from mecopt.arrays import stack, take
 from mecopt.pdd import BLOCKS, Block, convex, cross_check, misfit, solve_convex, stacked
+from mecopt.pdd.schedule import SCHEDULES
 from validation.checks import CHECKS
 
 
@@ -176,9 +177,27 @@ def test_four_solves_in_four_threads_equal_the_same_four_in_turn():
     small = mecopt.Scenario(pairs=1, relay_rx_antennas=2, relay_tx_antennas=2, bs_antennas=2)
 
     def latencies(seed):
-        result = mecopt.solve(small, seed=seed, backend="cvxpy", max_rounds=1)
+        result = mecopt.solve(small, seed=seed, backend="cvxpy", max_rounds=1, starts=1)
         return result.history.latency_s
 
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(latencies, range(4)))
     np.testing.assert_allclose(together, list(map(latencies, range(4))), rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("solver", "keys"),
+    [
+        ("clarabel", {"relay": False, "offloading": "per-user", "task_bits": [5e6, 2e7]}),
+        ("scs", {"relay_rx_antennas": 2, "relay_tx_antennas": 2, "max_move_wavelengths": 0.3}),
+    ],
+)
+def test_cvxpy_follows_the_closed_forms_into_the_coarse_splitting(monkeypatch, solver, keys):
+    monkeypatch.setitem(SCHEDULES, "default", replace(SCHEDULES["default"], coarse_after=1))
+    scenario = mecopt.Scenario(pairs=2, bs_antennas=2, uplink_paths=2, d2d_paths=2, **keys)
+    by_hand, by_solver = (
+        mecopt.solve(scenario, max_rounds=4, starts=1, backend=backend, solver=solver).history
+        for backend in ("closed-form", "cvxpy")
+    )
+    assert by_hand.latency_s[-1] < 0.999 * by_hand.latency_s[1]
+    np.testing.assert_allclose(by_solver.latency_s, by_hand.latency_s, rtol=1e-3)

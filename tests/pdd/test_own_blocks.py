@@ -108,5 +108,6 @@ def test_a_submodule_can_be_the_first_import():
 def test_the_built_in_blocks_can_go_to_another_process():
     blocks = pickle.loads(pickle.dumps({"power": POWER}))
     assert blocks["power"].problem == POWER.problem
+    assert pickle.loads(pickle.dumps(BLOCKS)) == BLOCKS
     for backend in ("closed-form", "cvxpy"):
         assert mecopt.solve(SMALL, max_rounds=1, blocks=blocks, backend=backend).feasible

@@ -12,7 +12,7 @@ from mecopt.arrays import take
 from mecopt.errors import InputError
 from mecopt.pdd import BLOCKS, cross_check
 from validation import __main__ as command
-from validation import agreement, printed, solves, surrogates, witness
+from validation import agreement, pricing, printed, solves, surrogates, witness
 from validation.checks import CHECKS
 from validation.findings import unchecked
 from validation.pages import fill
@@ -20,6 +20,8 @@ from validation.pages import fill
 FAULTS = {"sign": np.negative, "factor": lambda x: 1.01 * x, "conjugate": np.conj}
 # The answer does not depend on these: a starting point, and the common scale of a cost or normal.
 HARMLESS = {
+    ("allocation-max", "weight", "factor"),
+    ("allocation-sum", "weight", "factor"),
     ("rate", "sinr", "sign"),
     ("rate", "sinr", "factor"),
     ("response", "slope", "factor"),
@@ -185,6 +187,33 @@ def test_a_surrogate_in_the_wrong_units_is_caught(name):
     blocks = {name: with_steps(BLOCKS[name], stretched)}
     found = surrogates.faults(surrogates.examine(blocks, early()), blocks)
     assert any("value_gap" in line for line in found)
+
+
+@pytest.mark.parametrize(
+    "case", [name for name in solves.CASES if "no relay" in name or "reach" in name]
+)
+def test_no_step_of_the_general_model_fails_the_witness(case):
+    rows = witness.examine(BLOCKS.values(), early(case))
+    assert rows["drop"].count() > 20
+    assert not [fault for fault in witness.faults(rows) if "never judged" not in fault]
+
+
+@pytest.mark.parametrize(
+    ("name", "case"),
+    [
+        ("allocation-sum", "a ratio each, no results, only the BS moves"),
+        ("allocation-max", "a ratio each, the slowest counts"),
+    ],
+)
+def test_prices_from_the_wrong_shares_are_caught(name, case):
+    def faults(block):
+        return list(pricing.faults(pricing.examine([block], early(case)), [name]))
+
+    block = BLOCKS[name]
+    assert not faults(block)
+    wrong = with_steps(block, lambda solve: misread(solve, "edge", lambda x: 1.05 * x))
+    assert "miss the latency's slopes" in faults(wrong)[0]
+    assert "never measured" in next(pricing.faults(pricing.examine([block], early()), [name]))
 
 
 def test_a_branch_never_taken_fails():

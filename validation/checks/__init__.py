@@ -2,8 +2,10 @@
 
 from validation.check import Check
 from validation.checks import (
+    allocation,
     consensus,
     d2d_sinr,
+    joint,
     least_squares,
     position,
     power,
@@ -17,6 +19,8 @@ from validation.checks import (
 )
 
 CHECKS: dict[str, Check] = {
+    "allocation-sum": allocation.SUM_CHECK,
+    "allocation-max": allocation.MAX_CHECK,
     "consensus": consensus.CHECK,
     "time-limits": time_limits.CHECK,
     "sending-time": sending_time.CHECK,
@@ -29,4 +33,5 @@ CHECKS: dict[str, Check] = {
     "response": response.CHECK,
     "position": position.CHECK,
     "spacing": spacing.CHECK,
+    "joint": joint.CHECK,
 }

@@ -15,19 +15,15 @@ Solved for the share, that is a convex constraint:
                 Σ_k s_k ≤ 1,      s ≥ 0
 """
 
-from functools import partial
-
 import cvxpy as cp
 import numpy as np
 
 from mecopt.model.allocation import levelling
-from mecopt.pdd.block import Answer, Block, Model
-from mecopt.pdd.blocks.allocation_sum import Data, update
+from mecopt.pdd.block import Answer, Block, Given, Model, only_if
+from mecopt.pdd.blocks.allocation_sum import Data, shares_out, update
 
 
-def problem(
-    uplink: cp.Parameter, local: cp.Parameter, edge: cp.Parameter, weight: cp.Parameter
-) -> Model:
+def problem(uplink: Given, local: Given, edge: Given, weight: Given) -> Model:
     s, pace = cp.Variable(uplink.shape, name="s"), cp.Variable(name="pace")
     needed = weight * pace - 1 / local
     least = cp.multiply(edge / uplink, cp.inv_pos(1 - cp.multiply(uplink, needed)) - 1)
@@ -49,7 +45,7 @@ def closed_form(data: Data) -> Answer:
 BLOCK = Block(
     name="allocation-max",
     paper="not in the paper",
-    steps={"s, for a maximum": partial(update, "max")},
+    steps={"s, for a maximum": only_if(shares_out, update, "max")},
     problem=problem,
     closed_form=closed_form,
     copies=None,

@@ -12,10 +12,11 @@ time. That is convex in s_k, so with the users' weights ω_k the shares are one 
 
     minimise    Σ_k weight_k·time_k
     subject to  Σ_k s_k ≤ 1,      s ≥ 0
+
+The shares give each user's uplink and D2D time a price, at which the other blocks weigh them.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -24,7 +25,7 @@ from mecopt.arrays import Array
 from mecopt.model.allocation import water_filling
 from mecopt.model.latency import Times, user_times
 from mecopt.model.scenario import Scenario
-from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.block import Answer, Block, Given, Model, Solve, only_if
 from mecopt.pdd.prices import Prices, priced
 from mecopt.pdd.state import D2D, UPLINK, State
 
@@ -43,9 +44,7 @@ class Data:
     """ω_k."""
 
 
-def problem(
-    uplink: cp.Parameter, local: cp.Parameter, edge: cp.Parameter, weight: cp.Parameter
-) -> Model:
+def problem(uplink: Given, local: Given, edge: Given, weight: Given) -> Model:
     s = cp.Variable(uplink.shape, name="s")
     most = local / (local + uplink)
     serving = cp.multiply(
@@ -80,17 +79,20 @@ def allocate(scenario: Scenario, times: Times, solve: Solve) -> Prices:
     return priced(scenario, times, shares)
 
 
-def update(aggregate: str, state: State, solve: Solve) -> None:
+def shares_out(aggregate: str, scenario: Scenario) -> bool:
+    return scenario.offloading == "per-user" and scenario.aggregate == aggregate
+
+
+def update(_aggregate: str, state: State, solve: Solve) -> None:
     scenario, rates = state.constants.scenario, state.variables.rate_copy
-    if scenario.offloading == "per-user" and scenario.aggregate == aggregate:
-        times = user_times(scenario, rates[:, UPLINK], rates[:, D2D])
-        state.time_prices = allocate(scenario, times, solve).by_link
+    times = user_times(scenario, rates[:, UPLINK], rates[:, D2D])
+    state.time_prices = allocate(scenario, times, solve).by_link
 
 
 BLOCK = Block(
     name="allocation-sum",
     paper="not in the paper",
-    steps={"s, for a sum": partial(update, "sum")},
+    steps={"s, for a sum": only_if(shares_out, update, "sum")},
     problem=problem,
     closed_form=closed_form,
     copies=None,

@@ -16,7 +16,7 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array
-from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.block import Answer, Block, Given, Model, Solve
 from mecopt.pdd.state import COMPUTE_BASE, COMPUTE_SLOPE, SHARE_BASE, SHARE_SLOPE, State
 
 
@@ -32,12 +32,7 @@ class Data:
     """Low and high, (..., variables, 2)."""
 
 
-def problem(
-    copies: cp.Parameter,
-    weight: cp.Parameter,
-    price: cp.Parameter,
-    bounds: cp.Parameter | None = None,
-) -> Model:
+def problem(copies: Given, weight: Given, price: Given, bounds: Given | None = None) -> Model:
     z = cp.Variable(name="z")
     cost = 2 * price * z + weight @ cp.square(z - copies)
     constraints = [] if bounds is None else [bounds[0] <= z, z <= bounds[1]]

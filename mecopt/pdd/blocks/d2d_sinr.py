@@ -22,7 +22,7 @@ import numpy as np
 
 from mecopt.arrays import Array, abs2, norm2
 from mecopt.pdd import equalities as right
-from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.block import Answer, Block, Given, Model, Solve
 from mecopt.pdd.consistent import linearisation_sinr
 from mecopt.pdd.roots import decreasing_root
 from mecopt.pdd.state import D2D, State
@@ -51,23 +51,15 @@ class Data:
 
 
 def problem(
-    direction: cp.Parameter,
-    noise: cp.Parameter,
-    signal_target: cp.Parameter,
-    signal_weight: cp.Parameter,
-    leak_target: cp.Parameter,
-    leak_weight: cp.Parameter,
-    sinr_target: cp.Parameter,
-    sinr_weight: cp.Parameter,
-) -> Model:
+    direction: Given, noise: Given, signal_target: Given, signal_weight: Given,
+    leak_target: Given, leak_weight: Given, sinr_target: Given, sinr_weight: Given,
+) -> Model:  # fmt: skip
     signal = cp.Variable(signal_target.shape, complex=True, name="signal")
     leak = cp.Variable(leak_target.shape, complex=True, name="leak")
     s = cp.Variable(name="s")
-    cost = (
-        signal_weight * cp.sum_squares(signal - signal_target)
-        + sinr_weight * cp.square(s - sinr_target)
-        + leak_weight @ cp.square(cp.abs(leak - leak_target))
-    )
+    cost = signal_weight * cp.sum_squares(signal - signal_target)
+    cost += sinr_weight * cp.square(s - sinr_target)
+    cost += leak_weight @ cp.square(cp.abs(leak - leak_target))
     tangent = 2 * cp.real(cp.conj(direction) @ signal) - s
     constraints = [cp.sum_squares(leak) + noise <= tangent]
     return cp.Problem(cp.Minimize(cost), constraints), (signal, leak, s)

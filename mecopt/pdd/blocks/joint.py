@@ -19,7 +19,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from mecopt.arrays import Array
-from mecopt.pdd.block import Answer, Block, Model
+from mecopt.pdd.block import Answer, Block, Given, Model
 
 
 @dataclass
@@ -36,9 +36,7 @@ class Data:
     """(..., n)."""
 
 
-def problem(
-    error: cp.Parameter, tangent: cp.Parameter, pull: cp.Parameter, rest: cp.Parameter
-) -> Model:
+def problem(error: Given, tangent: Given, pull: Given, rest: Given) -> Model:
     s = cp.Variable(rest.shape, name="s")
     cost = cp.sum_squares(error + tangent @ s) + pull @ cp.square(s - rest)
     return cp.Problem(cp.Minimize(cost)), (s,)

@@ -13,7 +13,17 @@ import numpy as np
 
 from mecopt.arrays import Array, hermitian, solve_positive
 from mecopt.pdd import equalities as right
-from mecopt.pdd.block import Answer, Block, Model, Solve, each_field, has_d2d, has_relay, only_if
+from mecopt.pdd.block import (
+    Answer,
+    Block,
+    Given,
+    Model,
+    Solve,
+    each_field,
+    has_d2d,
+    has_relay,
+    only_if,
+)
 from mecopt.pdd.state import State
 
 
@@ -34,11 +44,7 @@ class Data:
 
 
 def problem(
-    anchor: cp.Parameter,
-    anchor_weight: cp.Parameter,
-    matrix: cp.Parameter,
-    target: cp.Parameter,
-    weight: cp.Parameter,
+    anchor: Given, anchor_weight: Given, matrix: Given, target: Given, weight: Given
 ) -> Model:
     x = cp.Variable(anchor.shape, complex=True, name="x")
     cost = anchor_weight @ cp.square(cp.abs(x - anchor))

@@ -21,14 +21,14 @@ the augmented Lagrangian. The box is the region. The disc is there under `max_mo
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 
 import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array, index_pairs, norm2
 from mecopt.model.design import FAMILIES
-from mecopt.pdd.block import Answer, Block, Model, Solve, each_field, moves, only_if
+from mecopt.pdd.block import Answer, Block, Given, Model, Solve, each_field, moves, only_if
 from mecopt.pdd.equalities import offsets
 from mecopt.pdd.roots import decreasing_root
 from mecopt.pdd.state import State
@@ -62,16 +62,9 @@ class Data:
 
 
 def problem(
-    wavevector: cp.Parameter,
-    phase: cp.Parameter,
-    weight: cp.Parameter,
-    pull: cp.Parameter,
-    rest: cp.Parameter,
-    low: cp.Parameter,
-    high: cp.Parameter,
-    parked: cp.Parameter | None = None,
-    reach: cp.Parameter | None = None,
-) -> Model:
+    wavevector: Given, phase: Given, weight: Given, pull: Given, rest: Given, low: Given,
+    high: Given, parked: Given | None = None, reach: Given | None = None,
+) -> Model:  # fmt: skip
     s = cp.Variable(2, name="s")
     cost = weight @ cp.square(phase + wavevector @ s) + pull * cp.sum_squares(s - rest)
     constraints = [low <= s, s <= high]
@@ -205,7 +198,7 @@ def update(family: str, state: State, solve: Solve) -> None:
 BLOCK = Block(
     name="position",
     paper="χ̄2, (45)-(48)",
-    steps={f"x of {f}": only_if(moves(f), partial(update, f)) for f in FAMILIES},
+    steps={f"x of {f}": only_if(moves, update, f) for f in FAMILIES},
     problem=problem,
     closed_form=closed_form,
     copies=copies,

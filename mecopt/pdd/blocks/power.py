@@ -14,7 +14,7 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array, norm2
-from mecopt.pdd.block import Answer, Block, Model, Solve, has_d2d, has_relay, only_if
+from mecopt.pdd.block import Answer, Block, Given, Model, Solve, has_d2d, has_relay, only_if
 from mecopt.pdd.equalities import relay_input
 from mecopt.pdd.state import State
 
@@ -25,7 +25,7 @@ class Data:
     """(..., copies, n), complex."""
 
 
-def problem(target: cp.Parameter) -> Model:
+def problem(target: Given) -> Model:
     x = cp.Variable(target.shape, complex=True, name="x")
     return cp.Problem(cp.Minimize(cp.sum_squares(x - target)), [cp.norm(x) <= 1]), (x,)
 

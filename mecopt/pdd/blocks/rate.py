@@ -14,7 +14,7 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array
-from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.block import Answer, Block, Given, Model, Solve
 from mecopt.pdd.roots import decreasing_root
 from mecopt.pdd.state import State
 
@@ -34,10 +34,7 @@ class Data:
 
 
 def problem(
-    sinr_target: cp.Parameter,
-    sinr_weight: cp.Parameter,
-    rate_target: cp.Parameter,
-    rate_weight: cp.Parameter,
+    sinr_target: Given, sinr_weight: Given, rate_target: Given, rate_weight: Given
 ) -> Model:
     eta, c = cp.Variable(name="eta"), cp.Variable(name="c")
     cost = sinr_weight * cp.square(eta - sinr_target) + rate_weight * cp.square(c - rate_target)

@@ -13,7 +13,7 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array, eigh, hermitian
-from mecopt.pdd.block import Answer, Block, Model, Solve, has_relay, only_if
+from mecopt.pdd.block import Answer, Block, Given, Model, Solve, has_relay, only_if
 from mecopt.pdd.equalities import relay_input
 from mecopt.pdd.state import State
 
@@ -32,9 +32,7 @@ class Data:
     """(..., N_t, m)."""
 
 
-def problem(
-    left: cp.Parameter, left_target: cp.Parameter, right: cp.Parameter, right_target: cp.Parameter
-) -> Model:
+def problem(left: Given, left_target: Given, right: Given, right_target: Given) -> Model:
     f = cp.Variable((left.shape[1], right.shape[0]), complex=True, name="f")
     cost = cp.sum_squares(left @ f - left_target) + cp.sum_squares(f @ right - right_target)
     return cp.Problem(cp.Minimize(cost)), (f,)

@@ -23,7 +23,7 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array
-from mecopt.pdd.block import Answer, Block, Model, Solve, moves, only_if
+from mecopt.pdd.block import Answer, Block, Given, Model, Solve, moves, only_if
 from mecopt.pdd.state import State
 
 
@@ -33,7 +33,7 @@ class Data:
     """(..., copies), complex."""
 
 
-def problem(slope: cp.Parameter) -> Model:
+def problem(slope: Given) -> Model:
     b = cp.Variable(complex=True, name="b")
     return cp.Problem(cp.Maximize(cp.real(cp.conj(slope) * b)), [cp.abs(b) <= 1]), (b,)
 
@@ -137,17 +137,24 @@ def update_d2d_rx(state: State, solve: Solve) -> None:
     _fit_gathering(state, solve, "d2d_rx", signals, target, state.weights.omega_tilde[..., None])
 
 
+_UPDATES = {
+    "ue_uplink": update_ue_uplink,
+    "relay_rx": update_uplink_receiver,
+    "relay_tx": update_relay_tx,
+    "bs": update_bs,
+    "d2d_tx": update_d2d_tx,
+    "d2d_rx": update_d2d_rx,
+}
+
+
+def update(family: str, state: State, solve: Solve) -> None:
+    _UPDATES[family](state, solve)
+
+
 BLOCK = Block(
     name="response",
     paper="χ2, (29)-(30)",
-    steps={
-        "B of ue_uplink": only_if(moves("ue_uplink"), update_ue_uplink),
-        "B of relay_rx": only_if(moves("relay_rx"), update_uplink_receiver),
-        "B of relay_tx": only_if(moves("relay_tx"), update_relay_tx),
-        "B of bs": only_if(moves("bs"), update_bs),
-        "B of d2d_tx": only_if(moves("d2d_tx"), update_d2d_tx),
-        "B of d2d_rx": only_if(moves("d2d_rx"), update_d2d_rx),
-    },
+    steps={f"B of {f}": only_if(moves, update, f) for f in _UPDATES},
     problem=problem,
     closed_form=closed_form,
 )

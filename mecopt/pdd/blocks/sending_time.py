@@ -18,7 +18,7 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array
-from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.block import Answer, Block, Given, Model, Solve
 from mecopt.pdd.consistent import LEAST_SHARE
 from mecopt.pdd.equalities import shares
 from mecopt.pdd.roots import decreasing_root
@@ -33,7 +33,7 @@ class Data:
     """(..., copies, 3)."""
 
 
-def problem(target: cp.Parameter, weight: cp.Parameter) -> Model:
+def problem(target: Given, weight: Given) -> Model:
     z = cp.Variable(3, name="z")
     r, c, tau = z[0], z[1], z[2]
     bound = (cp.square(r) + cp.power(c, -2)) / 2

@@ -11,14 +11,13 @@ equality.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array, norm2
 from mecopt.model.design import FAMILIES
-from mecopt.pdd.block import Answer, Block, Model, Solve, moves, only_if
+from mecopt.pdd.block import Answer, Block, Given, Model, Solve, moves, only_if
 from mecopt.pdd.equalities import offsets
 from mecopt.pdd.state import State
 
@@ -33,7 +32,7 @@ class Data:
     """D, (..., 1)."""
 
 
-def problem(target: cp.Parameter, normal: cp.Parameter, spacing: cp.Parameter) -> Model:
+def problem(target: Given, normal: Given, spacing: Given) -> Model:
     delta = cp.Variable(2, name="delta")
     tangent = normal @ delta
     return cp.Problem(cp.Minimize(cp.sum_squares(delta - target)), [tangent >= spacing]), (delta,)
@@ -73,7 +72,7 @@ def update(family: str, state: State, solve: Solve) -> None:
 BLOCK = Block(
     name="spacing",
     paper="χ4, (24) and (34)-(36)",
-    steps={f"δ of {f}": only_if(moves(f), partial(update, f)) for f in FAMILIES},
+    steps={f"δ of {f}": only_if(moves, update, f) for f in FAMILIES},
     problem=problem,
     closed_form=closed_form,
 )

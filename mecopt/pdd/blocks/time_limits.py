@@ -16,7 +16,7 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array
-from mecopt.pdd.block import Answer, Block, Model, Solve
+from mecopt.pdd.block import Answer, Block, Given, Model, Solve
 from mecopt.pdd.equalities import compute_shares
 from mecopt.pdd.state import State
 
@@ -30,7 +30,7 @@ class Data:
     normal: Array
 
 
-def problem(target: cp.Parameter, weight: cp.Parameter, normal: cp.Parameter) -> Model:
+def problem(target: Given, weight: Given, normal: Given) -> Model:
     z = cp.Variable(target.shape, name="z")
     return cp.Problem(cp.Minimize(weight @ cp.square(z - target)), [normal @ z <= 0]), (z,)
 

@@ -15,6 +15,9 @@ term for each equality that holds one of them. For each user k:
 The rows of at_relay are the μ̃_j, and bs_response is B_b. The pinned entry is a constant, so it is
 folded into u_dual_k, and the unit vector `own` holds u_k at 0. The answer is (u, ũ, q, s).
 q belongs here: in a block of its own it could never grow once this constraint was tight.
+
+Without a relay, ũ is the combiner itself and relay_target is its iterate, with a slight weight.
+bs_target is then 0, and so is q.
 """
 
 from dataclasses import dataclass
@@ -23,7 +26,7 @@ import cvxpy as cp
 import numpy as np
 
 from mecopt.arrays import Array, abs2, eigh, hermitian, norm2
-from mecopt.pdd.block import Answer, Block, Model, Solve, each_field
+from mecopt.pdd.block import Answer, Block, Given, Model, Solve, each_field
 from mecopt.pdd.consistent import linearisation_sinr
 from mecopt.pdd.roots import decreasing_root
 from mecopt.pdd.state import UPLINK, State
@@ -58,28 +61,18 @@ class Data:
 
 
 def problem(
-    own: cp.Parameter,
-    at_relay: cp.Parameter,
-    u_dual: cp.Parameter,
-    u_weight: cp.Parameter,
-    relay_target: cp.Parameter,
-    relay_weight: cp.Parameter,
-    bs_response: cp.Parameter,
-    bs_target: cp.Parameter,
-    bs_weight: cp.Parameter,
-    sinr_target: cp.Parameter,
-    sinr_weight: cp.Parameter,
-) -> Model:
+    own: Given, at_relay: Given, u_dual: Given, u_weight: Given, relay_target: Given,
+    relay_weight: Given, bs_response: Given, bs_target: Given, bs_weight: Given,
+    sinr_target: Given, sinr_weight: Given,
+) -> Model:  # fmt: skip
     u = cp.Variable(u_dual.shape, complex=True, name="u")
     u_tilde = cp.Variable(relay_target.shape, complex=True, name="u_tilde")
     q = cp.Variable(bs_response.shape[1], complex=True, name="q")
     s = cp.Variable(name="s")
-    cost = (
-        u_weight * cp.sum_squares(u - at_relay @ u_tilde + u_dual)
-        + relay_weight * cp.sum_squares(u_tilde - relay_target)
-        + bs_weight * cp.sum_squares(bs_response @ q - bs_target)
-        + sinr_weight * cp.square(s - sinr_target)
-    )
+    cost = u_weight * cp.sum_squares(u - at_relay @ u_tilde + u_dual)
+    cost += relay_weight * cp.sum_squares(u_tilde - relay_target)
+    cost += bs_weight * cp.sum_squares(bs_response @ q - bs_target)
+    cost += sinr_weight * cp.square(s - sinr_target)
     tangent = 2 - s
     constraints = [cp.sum_squares(cp.hstack([u, u_tilde, q])) <= tangent, own @ u == 0]
     return cp.Problem(cp.Minimize(cost), constraints), (u, u_tilde, q, s)
