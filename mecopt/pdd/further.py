@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from mecopt.arrays import Array, map_arrays, take
-from mecopt.certificate.halves import prospects
+from mecopt.certificate.halves import Prospects, prospects
 from mecopt.designs.completion import complete, join_halves
 from mecopt.designs.problem import Problem
 from mecopt.model.scenario import Scenario
-from mecopt.pdd.coarse.finish import Finish, Rest, links_of
+from mecopt.pdd.coarse.finish import REST, Finish, links_of
 from mecopt.pdd.coarse.state import Solvers
 from mecopt.pdd.coarse.variables import entries, vector_of
 from mecopt.pdd.recovery import Best, Checks, Recovered, link_costs, put
@@ -20,11 +20,13 @@ from mecopt.pdd.state import UPLINK
 STARTS_BY_GAP = (((0.07, 4), (0.2, 16), (0.35, 64)), ((0.02, 8), (0.05, 24), (0.15, 64)))
 """A link gets so many more starts if the latency is that far above the least that it could give.
 The D2D links come second. They have more local optima than the uplink, and a start costs less."""
+_CONFINED_WAVELENGTHS = 1.0
 _MOST_CONFINED_STARTS = 4
 
-FINE_REST = Rest(gain=2e-5, violation=2e-5)
+_FINE_REST = 1e-5
 _UNSETTLED = 0.05
-"""A link with a larger stationarity residual goes on to `FINE_REST`."""
+"""A link with a larger stationarity residual, and a gap, goes on until it meets the finer test."""
+_ROUNDS_BETWEEN_CERTIFICATES = 10
 _WAVES = 4
 _WAVE_ROUNDS = 5
 _MOST_ROWS = 256
@@ -52,33 +54,46 @@ class Further:
 
         Returns the draws that then came to rest, and those that were still moving.
         """
-        problem = take(self.problem, draws)
-        left = prospects(problem, complete(problem, take(self.best.radio, draws)))
-        polish = np.zeros((len(self.best.passes), 2), dtype=bool)
-        for link in links_of(problem.scenario):
-            half = (left.uplink, left.d2d)[link]
-            counts = np.full(len(draws), 0 if starts is None else starts - 1)
-            for gap, count in STARTS_BY_GAP[link] if starts is None else ():
-                counts[half.gap > gap] = min(count, _most_starts(problem.scenario, link))
+        left = self._prospects(draws)
+        going = np.zeros((len(self.best.passes), 2), dtype=bool)
+        going[draws] = _unsettled(left)
+        for link in links_of(self.problem.scenario):
+            counts = self._counts(link, (left.uplink, left.d2d)[link].gap, starts)
+            going[draws, link] |= counts > 0
             for count in np.unique(counts[counts > 0]).tolist():
                 chosen = draws[counts == count]
-                for some in np.array_split(
-                    chosen, min(len(chosen), -(-len(chosen) * count // _MOST_ROWS))
-                ):
+                groups = min(len(chosen), math.ceil(len(chosen) * count / _MOST_ROWS))
+                for some in np.array_split(chosen, groups):
                     rng = np.random.default_rng([seed, link])
                     self._race(some, link, count, rng, min(most_rounds, _WAVE_ROUNDS))
-            polish[draws, link] = (counts > 0) | (half.stationarity > _UNSETTLED) & (
-                half.gap > 0.01
-            )
-        finish = Finish(self.problem, self.best, polish, self.solvers, self.checks)
+        moving = self._settle(going, most_rounds)
+        return going.any(axis=1) & ~moving, moving
+
+    def _counts(self, link: int, gap: Array, starts: int | None) -> Array:
+        """The further starts of each draw on `link`."""
+        counts = np.full(len(gap), 0 if starts is None else starts - 1)
+        for least, count in STARTS_BY_GAP[link] if starts is None else ():
+            counts[gap > least] = min(count, _most_starts(self.problem.scenario, link))
+        return counts
+
+    def _prospects(self, draws: Array) -> Prospects:
+        problem = take(self.problem, draws)
+        return prospects(problem, complete(problem, take(self.best.radio, draws)))
+
+    def _settle(self, going: Array, most_rounds: int) -> Array:
+        """Bring the links that are `going` to rest, and return the draws that still move."""
+        finish = Finish(self.problem, self.best, going, self.solvers, self.checks)
+        finish.rest[:] = _FINE_REST
         for number in range(1, most_rounds + 1):
             if not finish.groups:
                 break
-            finish.play(number, FINE_REST)
-            put(self.best, np.arange(len(polish)), finish.best)
+            finish.play(number)
+            put(self.best, np.arange(len(going)), finish.best)
             self.report()
-        moving = np.asarray(finish.going.any(axis=1))
-        return polish.any(axis=1) & ~moving, moving
+            if number % _ROUNDS_BETWEEN_CERTIFICATES == 0 and finish.groups:
+                draws = np.flatnonzero(finish.going.any(axis=1))
+                finish.rest[draws] = np.where(_unsettled(self._prospects(draws)), _FINE_REST, REST)
+        return np.asarray(finish.going.any(axis=1))
 
     def _race(
         self, draws: Array, link: int, count: int, rng: np.random.Generator, rounds: int
@@ -100,7 +115,7 @@ class Further:
             problem = take(self.problem, draws.repeat(rows))
             finish = Finish(problem, _merged(field), going, self.solvers, self.checks)
             for number in range(1, rounds + 1):
-                finish.play(wave * rounds + number)
+                finish.play(wave * rounds + number, stopping=False)
                 self.report()
             cost = link_costs(scenario, finish.best.times)[:, link].reshape(-1, rows)
             cost = np.where(finish.best.passes.reshape(-1, rows), cost, np.inf)
@@ -124,13 +139,21 @@ class Further:
         return map_arrays(lambda array: array.reshape(-1, size, *array.shape[1:]), found)
 
 
+def _unsettled(left: Prospects) -> Array:
+    """The links, (draws, 2), on which a small step could still gain much."""
+    halves = (left.uplink, left.d2d)
+    return np.stack([(h.stationarity > _UNSETTLED) & (h.gap > 0.01) for h in halves], axis=1)
+
+
 def _most_starts(scenario: Scenario, link: int) -> int:
     """The bound lets antennas go anywhere, so where they cannot, its gap says little of the gain.
 
     A large system gets fewer too: each start costs more, and its local optima differ less.
     """
-    reach = scenario.max_move_wavelengths
-    if not vector_of(scenario, link).families or (reach is not None and reach <= 1):
+    room = vector_of(scenario, link).half_region.max(initial=0)
+    if scenario.max_move_wavelengths is not None:
+        room = min(room, scenario.max_move_wavelengths)
+    if room <= _CONFINED_WAVELENGTHS:
         return _MOST_CONFINED_STARTS
     return _MOST_ENTRIES // entries(scenario, link)
 

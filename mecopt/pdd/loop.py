@@ -13,7 +13,7 @@ from mecopt.errors import SolverError
 from mecopt.model.options import Options
 from mecopt.model.result import Status
 from mecopt.pdd.block import Block
-from mecopt.pdd.coarse.finish import Finish, Rest, coarse_solvers, links_of
+from mecopt.pdd.coarse.finish import Finish, coarse_solvers, links_of
 from mecopt.pdd.coarse.state import Solvers
 from mecopt.pdd.further import Further
 from mecopt.pdd.record import Record
@@ -26,7 +26,6 @@ CHANGE_TOLERANCE = 3e-4
 """On the relative change of the recovered a and d in a round."""
 SLOPE_TOLERANCE = 1e-2
 """On that change over κ and the passes of a round, which measures the objective's slope."""
-COARSE_REST = Rest(gain=5e-4, violation=VIOLATION_TOLERANCE)
 
 
 def run_pdd(problem: Problem, options: Options, blocks: Sequence[Block[Any]]) -> Outcome:
@@ -119,7 +118,7 @@ class _Loop:
         record.status[draws] = None
         for number in range(1, self.limit - after + 1):
             with _in_round(after + number):
-                finish.play(number, COARSE_REST)
+                finish.play(number)
             violation, penalty = finish.violation.max(axis=1), finish.penalty.min(axis=1)
             now = (finish.latency_s[draws], violation[draws], penalty[draws])
             record.add(draws, take(finish.best, draws), *now)

@@ -1,7 +1,7 @@
 """Coarse rounds for a batch of draws, until each link has come to rest."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,14 @@ from mecopt.pdd.state import D2D, UPLINK
 MOST_ENTRIES = 8_000_000
 """Of one draw's joint block. A larger system stays with the paper's splitting."""
 
+REST = 5e-4
+"""A link is at rest once a round gains less than this share of the latency, and its violation is
+less than twice that."""
+
 _GROUP_ENTRIES = 2_000_000  # more draws at once would only overflow the cache
+# A region with no room to spare never meets the copies' margin. So a link also stops after so many
+# rounds in which its best design did not gain.
+_PATIENCE = 8
 _BEAM_STEPS = ("w", "w̃")
 
 
@@ -70,15 +77,6 @@ def coarse_solvers(
     )
 
 
-@dataclass(frozen=True)
-class Rest:
-    """When a link stops."""
-
-    gain: float
-    """The most that a round may lower the logarithm of the latency."""
-    violation: float
-
-
 class Finish:
     """The links of a batch that are still moving, and each draw's best design.
 
@@ -91,6 +89,7 @@ class Finish:
         self.problem, self.solvers, self.checks = problem, solvers, checks
         self.best, self.going = map_arrays(np.copy, best), going.copy()
         self.violation, self.penalty = np.zeros(going.shape), np.ones(going.shape)
+        self.rest, self.idle = np.full(going.shape, REST), np.zeros(going.shape, dtype=int)
         self.latency_s = best.latency_s(problem.scenario)
         """Of the design last recovered."""
         self.groups: list[tuple[Array, LinkState]] = []
@@ -102,7 +101,7 @@ class Finish:
                 state = LinkState.at(take(problem, group), link, at.radio, at.times, solvers)
                 self.groups.append((group, state))
 
-    def play(self, number: int, rest: Rest | None = None) -> None:
+    def play(self, number: int, stopping: bool = True) -> None:
         """Round `number` of every link that is still going."""
         groups = []
         for draws, state in self.groups:
@@ -110,15 +109,21 @@ class Finish:
             state.times = best.times
             play_coarse_round(state, number, self.solvers)
             latest = self._recovered(problem, state, best)
+            before = link_costs(problem.scenario, best.times)[:, state.link]
             best = best.with_better(problem, latest, state.link, self.checks)
             put(self.best, draws, best)
             self.latency_s[draws] = latest.latency_s(problem.scenario)
             self.violation[draws, state.link] = state.violation
             self.penalty[draws, state.link] = state.penalty
             going = np.ones(len(draws), dtype=bool)
-            if rest is not None:
-                gain = state.gain * _weight(problem.scenario, best, state.link)
-                going = (gain > rest.gain) | (state.violation > rest.violation)
+            if stopping:
+                rest = self.rest[draws, state.link]
+                least = rest / _weight(problem.scenario, best, state.link)
+                gained = np.log(before / link_costs(problem.scenario, best.times)[:, state.link])
+                idle = np.where(gained > least / 2, 0, self.idle[draws, state.link] + 1)
+                self.idle[draws, state.link] = idle
+                going = (state.gain > least) | (state.violation > 2 * rest)
+                going &= idle < _PATIENCE
             self.going[draws, state.link] = going
             if going.any():
                 groups.append((draws, state) if going.all() else (draws[going], take(state, going)))
