@@ -59,7 +59,7 @@ def test_a_reversed_link_has_the_transposed_channel():
         (SIONNA, {"has_carrier_phase": True}, 1e-4j, None),
         (BARE, {"carrier_hz": 2e6}, 1e-4, None),
         (BARE, {"has_carrier_phase": True}, 1e-4j, None),
-        (BARE, {}, 1e-4j, "does not say which ray tracer"),
+        (BARE, {}, 1e-4j, "names no ray tracer"),
         (BARE | {"rt_params": {"raytracer_name": "Sionna"}}, {}, 1e-4j, "give carrier_hz"),
         (SIONNA, {"carrier_hz": 4e6}, -1e-4j, "traced at 2e.06"),
         (DATASET, {"carrier_hz": 2e6}, 1e-4, "counts twice"),

@@ -109,7 +109,7 @@ def _carrier_to_add(
         return None, ""
     if has_phase is None:
         return None, (
-            "the DeepMIMO data does not say which ray tracer made it, so its phases are taken as "
+            "the DeepMIMO data names no ray tracer that mecopt knows, so its phases are taken as "
             "they stand. Data converted from Sionna lacks the carrier phase, and gives a wrong "
             "latency without it: for such data give carrier_hz, and for other data "
             "has_carrier_phase=True"
