@@ -58,7 +58,8 @@ def memory_needs(
 ) -> Counter[str]:
     """The bytes that one draw takes at its peak, by the settings that they grow with."""
     links = (channels.uplink, channels.backhaul, channels.d2d)
-    paths = [0 if link is None else link.gain.shape[-1] for link in links]
+    uplink, backhaul, d2d = (0 if link is None else link.gain.shape[-1] for link in links)
+    paths = (uplink, backhaul, d2d)
     k, ue, stations = scenario.pairs, scenario.ue_antennas, _stations(scenario)
     each = 420 if method == "pdd" else 120
     needs = Counter({cause: each * n for cause, n in _entries(scenario, *paths).items()})
