@@ -73,6 +73,7 @@ def _check_blocks(
     save_table(found.agreement, out / "results/validation.parquet")
     save_table(found.witness, out / "results/validation_witness.parquet")
     save_table(found.surrogates, out / "results/validation_surrogates.parquet")
+    save_table(found.prices, out / "results/validation_prices.parquet")
     plot(found.agreement, out / "results/validation.png")
     return found.faults, sections
 

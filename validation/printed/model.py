@@ -38,6 +38,7 @@ def relay_limit(rng: Generator) -> Trial:
     def unused_db(scenario: Scenario) -> float:
         design = _design(scenario, channels)
         f = design.relay_matrix
+        assert f is not None
         output = abs2(_at_relay(channels, design) @ f.T).sum() + NOMINAL.noise_w * abs2(f).sum()
         return float(abs(10 * np.log10(NOMINAL.relay_budget_w / output)))
 
@@ -48,18 +49,20 @@ def local_time(rng: Generator) -> Trial:
     """At fixed rates (14) is a linear program. Its value should be the evaluator's latency."""
     channels = _channels(rng)
     scored = score(NOMINAL, channels, _design(NOMINAL, channels))
-    bits, seconds = NOMINAL.task_bits, NOMINAL.task_bits / NOMINAL.bandwidth_hz
+    keys = ("task_bits", "result_ratio", "local_bits_per_s")
+    bits, alpha, local_bits_per_s = (NOMINAL.per_user(key)[0] for key in keys)
+    seconds = bits / NOMINAL.bandwidth_hz
     rho, (t_u, t_d, t_c) = cp.Variable(), cp.Variable((3, NOMINAL.pairs))
     uplink = rho * (seconds / rate(scored.uplink_sinr))
     printed = [
         uplink <= t_u,
         rho * bits / NOMINAL.edge_bits_per_s <= cp.sum(t_d),
-        (1 - rho) * (NOMINAL.result_ratio * seconds / rate(scored.d2d_sinr)) <= t_d,
+        (1 - rho) * (alpha * seconds / rate(scored.d2d_sinr)) <= t_d,
         uplink >= t_c,
         rho >= 0,
         rho <= 1,
     ]
-    restored = (1 - rho) * bits / NOMINAL.local_bits_per_s <= cp.sum(t_u)
+    restored = (1 - rho) * bits / local_bits_per_s <= cp.sum(t_u)
     total = cp.sum(t_u + t_d)
     values = argmin(total, total, *printed), argmin(total, total, *printed, restored)
     return distances(scored.latency_s, *values)
@@ -70,7 +73,7 @@ def uplink_chain(rng: Generator) -> Trial:
     channels = _channels(rng)
     design, paths = _design(NOMINAL, channels), channels.uplink
     b_t = field_response(paths.departure[1], design.positions.ue_uplink[1])
-    b_r = field_response(-paths.arrival[1], design.positions.relay_rx)
+    b_r = field_response(-paths.arrival[1], design.positions["relay_rx"])
     printed = hermitian(b_r) @ (paths.gain[0] * (b_t @ design.d2d_beamformers[1]))
     corrected = hermitian(b_r) @ (paths.gain[1] * (b_t @ design.uplink_beamformers[1]))
     return distances(_at_relay(channels, design)[1], printed, corrected)
