@@ -75,6 +75,7 @@ def _without_annotations(function: Callable[..., Any]) -> str:
 
 def _entries(values: dict[str, Array]) -> str:
     """The lines of a dictionary, with every digit."""
+    every_digit: Any = {"all": lambda entry: repr(entry.item()).strip("()")}
     lines = []
     for name, value in values.items():
         start = f'    "{name}": np.array('
@@ -83,7 +84,7 @@ def _entries(values: dict[str, Array]) -> str:
             _WIDTH - 2,
             separator=", ",
             prefix=start,
-            formatter={"all": lambda entry: repr(entry.item()).strip("()")},
+            formatter=every_digit,
             threshold=sys.maxsize,
         )
         lines.append(f"{start}{digits}),")
