@@ -10,17 +10,21 @@ from mecopt.arrays import Array, take
 from mecopt.designs.outcome import MethodInterrupted, Outcome
 from mecopt.designs.problem import Problem, Radio
 from mecopt.errors import SolverError
+from mecopt.model.latency import rate
 from mecopt.model.options import Options
 from mecopt.model.result import Status
+from mecopt.model.scenario import Scenario
 from mecopt.pdd.block import Block
 from mecopt.pdd.coarse.finish import Finish, coarse_solvers, links_of
 from mecopt.pdd.coarse.state import Solvers
+from mecopt.pdd.consistent import LEAST_SINR
 from mecopt.pdd.further import Further
 from mecopt.pdd.record import Record
-from mecopt.pdd.recovery import put
+from mecopt.pdd.recovery import Best, put
 from mecopt.pdd.round import Run, begin, checks_of, play_round
 from mecopt.pdd.schedule import SCHEDULES, VIOLATION_TOLERANCE
 from mecopt.pdd.starts import scattered
+from mecopt.pdd.state import D2D, UPLINK, loads_s
 
 CHANGE_TOLERANCE = 3e-4
 """On the relative change of the recovered a and d in a round."""
@@ -69,9 +73,7 @@ class _Loop:
             # A warm start is near its optimum, and the first rounds would only shake it loose.
             after, starts = int(self.options.blocks is not None), starts or 1
         self.paper_rounds(min(after, self.limit))
-        # The coarse splitting takes every draw that has a design to go on from.
-        times = self.record.best.times
-        draws = np.flatnonzero(np.isfinite(times.uplink_s + times.d2d_s).all(axis=-1))
+        draws = np.flatnonzero(_has_signal(self.problem.scenario, self.record.best))
         if self.limit > after and draws.size:
             self._coarse_rounds(draws, solvers, after)
         self.record.stop(self.record.running, Status.MAX_ROUNDS)
@@ -155,6 +157,17 @@ class _Loop:
         if self.options.progress is not None:
             done = len(self.record.rows) - 1
             self.options.progress(done, self.limit, self.record.best_latency_s())
+
+
+def _has_signal(scenario: Scenario, best: Best) -> Array:
+    """The draws that have a design to go on from, even if the paper's splitting diverged.
+
+    A user with a ratio of its own can do without its uplink.
+    """
+    longest_s = loads_s(scenario) / rate(np.asarray(LEAST_SINR))
+    heard = best.times.uplink_s <= longest_s[UPLINK]
+    heard |= scenario.offloading == "per-user"
+    return np.asarray((heard & (best.times.d2d_s <= longest_s[D2D])).all(axis=-1))
 
 
 @contextmanager

@@ -110,7 +110,7 @@ class _Solve:
                 going = np.isin([[UPLINK, D2D]], links_of(self.problem.scenario))
                 self.finish = Finish(self.problem, self.run.best, going, self.solvers, ())
             self.finish.solvers = replace(self.solvers, observe=observe)
-            self.finish.play(number - after)
+            self.finish.play(number - after, stopping=False)
         play_round(self.run, number, self.schedule, blocks, self.options)
         return notes
 

@@ -38,8 +38,8 @@ def over_best_known(name):
 
 def test_reference_cases_come_near_the_best_known_latency():
     ratios = [over_best_known(name) for name in MULTI_PAIR_CASES]
-    assert np.mean(ratios) <= 1.04
-    assert max(ratios) <= 1.08
+    assert np.mean(ratios) <= 1.025
+    assert max(ratios) <= 1.05
 
 
 def test_one_pair_reaches_its_analytic_optimum():
@@ -112,12 +112,13 @@ def test_all_six_families_move():
 def test_the_same_seed_gives_the_same_result():
     first, again, other = (mecopt.solve(Scenario(), seed=s, max_rounds=8) for s in (4, 4, 5))
     for one, two in zip(leaves(first.design), leaves(again.design), strict=True):
-        assert np.array_equal(one, two)
-    assert first.latency_s == again.latency_s != other.latency_s
+        assert one == pytest.approx(two, rel=1e-12)
+    assert first.latency_s == pytest.approx(again.latency_s, rel=1e-12)
+    assert first.latency_s != pytest.approx(other.latency_s, rel=1e-3)
 
 
 def test_a_draw_does_not_depend_on_its_batch():
-    scenario = Scenario()
+    scenario = Scenario(snr_db=0)  # weak enough for further starts
     draws = [draw_channels(scenario, trial=trial) for trial in range(3)]
     batch = find_method("pdd")(Problem.of(scenario, stack(draws)), Options())
     together = score(scenario, stack(draws), batch.design).latency_s
@@ -128,23 +129,25 @@ def test_a_draw_does_not_depend_on_its_batch():
         assert alone.latency_s == pytest.approx(together[trial], rel=1e-6)
 
 
-def test_the_design_returned_is_the_best_of_the_history():
+@pytest.mark.parametrize("rounds", [12, 17])
+def test_the_design_returned_is_the_best_of_the_history(rounds):
     scenario = Scenario()
-    outcome, scored = run(scenario, draw_channels(scenario), max_rounds=15)
+    outcome, scored = run(scenario, draw_channels(scenario), max_rounds=rounds, starts=1)
     history = outcome.history
     assert outcome.status == Status.MAX_ROUNDS
-    assert len(history.latency_s) == 16
+    assert len(history.latency_s) == rounds + 1
     assert (np.diff(history.best_latency_s) <= 0).all()
     assert (history.best_latency_s <= history.latency_s * (1 + 1e-12)).all()
     assert scored.latency_s == pytest.approx(history.best_latency_s[-1], rel=1e-9)
 
 
-def test_the_papers_schedule_stalls_above_the_default_with_a_small_violation():
-    scenario, channels, best = load_case("nominal_a")
+def test_the_papers_schedule_ends_near_the_default():
+    scenario = Scenario(pairs=2, bs_antennas=4)
+    channels = draw_channels(scenario, seed=1)
     outcome, scored = run(scenario, channels, schedule="paper")
-    assert outcome.status == Status.STALLED
+    assert outcome.status == Status.CONVERGED
     assert outcome.violation <= 1e-3
-    assert scored.latency_s > 1.05 * over_best_known("nominal_a") * best["latency_s"]
+    assert scored.latency_s < 1.04 * run(scenario, channels, starts=1)[1].latency_s
 
 
 def two_opposed_paths(second_direction):

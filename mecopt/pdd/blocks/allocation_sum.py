@@ -16,7 +16,7 @@ time. That is convex in s_k, so with the users' weights ω_k the shares are one 
 The shares give each user's uplink and D2D time a price, at which the other blocks weigh them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
@@ -28,6 +28,8 @@ from mecopt.model.scenario import Scenario
 from mecopt.pdd.block import Answer, Block, Given, Model, Solve, only_if
 from mecopt.pdd.prices import Prices, priced
 from mecopt.pdd.state import D2D, UPLINK, State
+
+_DEAD_UPLINK = 1e6
 
 
 @dataclass
@@ -75,6 +77,9 @@ def closed_form(data: Data) -> Answer:
 def allocate(scenario: Scenario, times: Times, solve: Solve) -> Prices:
     """Share the server out for whole-task `times`, and price each user's links."""
     weight = np.broadcast_to(scenario.per_user("user_weights"), times.edge_s.shape)
+    # An uplink this slow carries nothing, and a longer time would only upset a solver.
+    slowest_s = _DEAD_UPLINK * (times.local_s + times.d2d_s)
+    times = replace(times, uplink_s=np.minimum(times.uplink_s, slowest_s))
     (shares,) = solve(Data(times.uplink_s, times.local_s + times.d2d_s, times.edge_s, weight))
     return priced(scenario, times, shares)
 

@@ -55,7 +55,7 @@ def coarse_solvers(
     for block in blocks:
         for name, step in block.steps.items():
             original, our_step = built_in.get(name, (None, None))
-            if original is None or step is not our_step or name in owners:
+            if original is None or step != our_step or name in owners:
                 return None
             owners[name] = block
             if (block.problem, block.closed_form) != (original.problem, original.closed_form):
