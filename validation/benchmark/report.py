@@ -21,7 +21,13 @@ from validation.pages import markdown_table
 
 PAPER_EXPONENTS = {"pairs": "1", "antennas": "3", "paths": "2", "draws": "none given"}
 _OURS = ("pdd", "search")
-_CASE_METHODS = {"pdd": "`pdd`", "search": "`search`", "ipopt": "IPOPT, one start", "fpa": "`fpa`"}
+_CASE_METHODS = {
+    "pdd": "`pdd`",
+    "fine": "`pdd`, the paper's splitting alone",
+    "search": "`search`",
+    "ipopt": "IPOPT, one start",
+    "fpa": "`fpa`",
+}
 
 
 def sections(rows: pd.DataFrame) -> dict[str, str]:
