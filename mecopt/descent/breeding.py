@@ -6,10 +6,10 @@ from mecopt.arrays import Array
 from mecopt.descent.task import Task
 
 # One move at a time is all that the nulls of the D2D links survive.
-_MOST_UPLINK_MOVES = 4
+_MOST_UPLINK_MOVES = 3
 # The errors of the two hops add, so a good second hop suits almost any first hop.
 _SECOND_HOP = ("relay_tx", "bs", "precoder")
-_MATING = 0.25
+_MATING = 0.4
 # A user without a share of the server would never get one back.
 _LEAST_SHARE = 0.3
 

@@ -8,7 +8,7 @@ from mecopt.descent.task import Task
 
 # The constriction coefficients of Clerc and Kennedy.
 _INERTIA, _PULL = 0.7298, 1.49618
-_FASTEST = 0.2
+_FASTEST = 0.3
 """The longest step along an axis, as a share of the room that there is."""
 _FIRST_FITTING, _FITTING, _REFITTING = 30, 4, 10
 

@@ -51,13 +51,14 @@ def run(problem: Problem, options: Options) -> Outcome:
 
 
 def _alternate(task: Task, best: Array, grids: Mapping[str, Array]) -> Iterator[bool]:
-    """Place and tune in turn, until no antenna moves."""
+    """Place and tune in turn, until no move gains."""
     while True:
-        placed = best.copy()
+        placed, before = best.copy(), task.values(best[None])[0]
         moved = relocate(task, placed, grids)
         tuned = task.held.descend(placed[None], POLISH)
         task.improve(best, np.vstack([placed, tuned.points]))
-        if not moved and tuned.settled[0]:
+        gained = moved and task.values(best[None])[0] < before
+        if not gained and tuned.settled[0]:
             yield from repeat(True)
         yield False
 

@@ -36,7 +36,7 @@ def run(problem: Problem, options: Options) -> Outcome:
             # Few neighbours and soft walls explore; the whole swarm and stiff walls refine.
             late = done / (_ROUNDS - 1)
             for swarm in swarms:
-                swarm.fly(_ITERATIONS, 1 + int(late**2 * particles / 2), 1.0 * 30**late)
+                swarm.fly(_ITERATIONS, 1 + int(late * particles / 2), 0.2 * 150**late)
             yield False
         held = {scope: task.held for scope, task in tasks.items()}
         yield from contest(held, best, transmission_plan(None), options.seed)
