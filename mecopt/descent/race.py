@@ -14,8 +14,7 @@ from mecopt.descent.task import Task
 POLISH = Descent(
     200, stiffness=100.0, squarings=11, tolerance=2e-6, memory=24, first_scale=0.01, for_winner=True
 )
-# What one polish leaves unsettled lies in a narrow valley.
-_LONG_POLISH = POLISH._replace(steps=400, memory=80)
+_WORTH_STIFFER_WALLS, _STIFFEST = 3e-4, 1e6
 _WORTH_REPEATING = 0.004
 
 
@@ -45,15 +44,14 @@ class Race:
     def __init__(self, task: Task, best: Array, seed: int, field: Array | None = None) -> None:
         self.task, self.best, self.field = task, best, field
         self.generator = np.random.default_rng(seed)
+        self._polishing = POLISH
 
     def rounds(self, heats: Sequence[Heat]) -> Iterator[bool]:
         """Run the heats, and then polish. Each round tells whether the race is over."""
         for heat in heats:
             self.run(heat)
             yield False
-        descent = POLISH
-        while not self.polish(descent):
-            descent = _LONG_POLISH
+        while not self.polish():
             yield False
         yield from repeat(True)
 
@@ -66,18 +64,23 @@ class Race:
             self.field = reached.points[reached.values.argsort(kind="stable")]
         self.task.improve(self.best, task.cleared(self.field[: LANES - 1]))
 
-    def polish(self, descent: Descent = POLISH) -> bool:
+    def polish(self) -> bool:
         """Descend finely from the leaders, and tell whether the first of them has settled."""
-        task = self.task
+        task, descent = self.task, self._polishing
         reached = task.descend(np.vstack([self.leaders(LANES - 1), self.best]), descent)
         order = reached.values.argsort(kind="stable")
         self.field = reached.points[order]
-        feasible = task.cleared(self.field)
-        if task.families and task.weights:
-            # The move out of the walls is tiny, but at a high SNR it is enough to disturb a null.
-            feasible = task.held.descend(feasible, descent).points
-        task.improve(self.best, feasible)
-        return bool(reached.settled[order[0]])
+        # The move out of the walls is tiny, but at a high SNR it is enough to disturb a null.
+        retuned = task.held.descend(task.cleared(self.field), descent) if task.families else reached
+        task.improve(self.best, retuned.points)
+
+        settled = bool(reached.settled[order[0]])
+        leaning = retuned.values.min() > reached.values.min() + _WORTH_STIFFER_WALLS
+        if leaning and descent.stiffness < _STIFFEST:
+            descent, settled = descent._replace(stiffness=30 * descent.stiffness), False
+        # What one polish leaves unsettled lies in a narrow valley.
+        self._polishing = descent._replace(steps=400, memory=80)
+        return settled
 
     def leaders(self, count: int) -> Array:
         """The best `count` points. Before the first heat, all but the start are random."""
