@@ -33,6 +33,16 @@ def contest(tasks: Mapping[Scope, Task], best: Array, plan: Plan, seed: int) -> 
     yield from Race(tasks["whole"], best, seed, leaders).rounds(heats)
 
 
+def tracking(tasks: Mapping[Scope, Task], best: Array) -> Iterator[bool]:
+    """Only polish `best`. This ends with the round in which that is over."""
+    apart = [tasks["whole"]] if "whole" in tasks else tasks.values()
+    races = [Race(task, best, 0, task.backed_off(best)[None]) for task in apart]
+    for over in together(race.rounds([]) for race in races):
+        yield over
+        if over:
+            return
+
+
 def together(rounds: Iterable[Iterator[bool]]) -> Iterator[bool]:
     """Advance endless iterators by one round at a time, and tell whether all are over."""
     return map(all, zip(*rounds, repeat(True)))

@@ -59,6 +59,7 @@ def descend(cost: Cost, points: Array, descent: Descent, gradients: bool = False
 def multiply_adds(cost: Cost, memory: int) -> int:
     """The real multiply-adds of one start's step: value, gradient and L-BFGS, to leading order."""
     users, total = len(cost.users.weight), (4 * memory + 10) * len(cost.free)
+    total += sum(2 * count**2 for count in cost.walls.arrays[:, 1].tolist())  # every gap
     hops = [cost.access, cost.backhaul] * cost.varies_uplink + [cost.d2d] * cost.varies_d2d
     for hop in hops:
         moving = hop.sending * hop.sender_moves + hop.receiving * hop.receiver_moves

@@ -41,7 +41,9 @@ def relocate(task: Task, point: Array, grids: Mapping[str, Array]) -> bool:
     return bool((point != before)[task.antennas].any())
 
 
-def _best_move(task: Task, point: Array, antenna: Array, places: Array, weights: Array | None) -> Array:
+def _best_move(
+    task: Task, point: Array, antenna: Array, places: Array, weights: Array | None
+) -> Array:
     """Score every place, and let the best few compete with staying, after a little tuning."""
     finalists, at_once = point[None][:0], max(_MOST_ENTRIES // len(point), 1)
     for first in range(0, len(places), at_once):

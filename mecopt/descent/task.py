@@ -86,6 +86,10 @@ class Task:
             free[...] = normal * (_STARTING_NORM / norms)
         return points
 
+    def backed_off(self, point: Array) -> Array:
+        """`point` with its beams off full power, from where they can go either way."""
+        return np.where(self.space.marks(self.weights), _STARTING_NORM * point, point)
+
     def random_places(self, count: int, generator: np.random.Generator) -> Array:
         """(count, antennas, 2), without regard to the spacing."""
         low, high = self.box

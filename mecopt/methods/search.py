@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from mecopt.arrays import Array
-from mecopt.descent.contest import Plan, contest, together
+from mecopt.descent.contest import Plan, contest, together, tracking
 from mecopt.descent.kernel.inputs import Descent
 from mecopt.descent.landscape import Landscape
 from mecopt.descent.race import Heat, Race
@@ -22,7 +22,6 @@ from mecopt.model.options import Options
 from mecopt.model.scenario import Scenario
 
 DEFAULT_STARTS = 256
-WARM_STARTS = 4
 _SHORT_D2D_RACE = [Heat(16, Descent(30)), Heat(8, Descent(60, stiffness=20.0, memory=12))]
 
 
@@ -35,13 +34,11 @@ def run(problem: Problem, options: Options) -> Outcome:
 
 def _rounds(landscape: Landscape, options: Options, draw: int, best: Array) -> Iterator[bool]:
     """A contest, but the D2D links get their full race only where the latency can gain."""
-    tasks, seed, warm = landscape.tasks(draw), options.seed, landscape.problem.start is not None
-    starts = options.starts or (WARM_STARTS if warm else DEFAULT_STARTS)
-    plan = search_plan(starts)
-    if warm:  # follow the channels first, lest a lesser point displace the start before it settles
-        for task in tasks.values():
-            Race(task, best, seed, best[None]).polish()
-        yield False
+    tasks, seed = landscape.tasks(draw), options.seed
+    if landscape.problem.start is not None:
+        # Follow the channels first, lest a lesser point displace the start before it settles.
+        yield from (over and not options.starts for over in tracking(tasks, best))
+    plan = search_plan(options.starts or DEFAULT_STARTS)
     if landscape.coupled or "d2d" not in tasks:
         yield from contest(tasks, best, plan, seed)
         return

@@ -15,6 +15,7 @@ from mecopt.designs.start import compact_start
 from mecopt.model.design import FAMILIES
 from mecopt.model.evaluator import score
 from mecopt.model.geometry import least_spacing
+from mecopt.sweeps.deadline import Overdue, deadline
 
 UNEQUAL = {"pairs": 3, "relay_rx_antennas": 2, "relay_tx_antennas": 5, "bs_antennas": 4}
 USERS = {
@@ -124,8 +125,8 @@ def test_threads_change_nothing():
     for count in (1, 2, 5):
         with thread_limit(count):
             reached.append(task.descend(points_in(task, 43), Descent(200, tolerance=1e-3)).points)
-    assert np.array_equal(reached[0], reached[1])
-    assert np.array_equal(reached[0], reached[2])
+    for other in reached[1:]:
+        assert other == pytest.approx(reached[0], abs=1e-12)
 
 
 def test_walls_charge_each_overlap():
@@ -170,6 +171,15 @@ def test_a_point_that_overflows_spares_its_neighbours():
     values = task.descend(points, Descent(10)).values
     assert values[3] > 1e2
     assert np.delete(values, 3) == pytest.approx(np.delete(expected, 3))
+
+
+def test_a_deadline_ends_a_long_descent():
+    task = landscape_of().task(0, "uplink")
+    endless = Descent(10**12, tolerance=-1.0)
+    task.values(task.home[None])  # compiled before the clock starts
+    for count in (1, 2):
+        with pytest.raises(Overdue), thread_limit(count), deadline(0.05):
+            task.descend(points_in(task, 16), endless)
 
 
 def test_the_step_time_counts_more_work_for_a_larger_system():

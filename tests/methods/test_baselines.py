@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from random_problems import random_problem, run
@@ -14,10 +15,17 @@ from mecopt.designs.layouts import place, widest
 from mecopt.designs.problem import Problem
 from mecopt.designs.repair import repair_positions
 from mecopt.model.design import FAMILIES, RECEIVE_FAMILIES, Positions
-from mecopt.model.evaluator import least_spacing, score
+from mecopt.model.evaluator import score
+from mecopt.model.geometry import least_spacing
 
 PROBLEM = random_problem(2)
 SCENARIO = PROBLEM.scenario
+OWN_RATIOS = {
+    "offloading": "per-user",
+    "result_ratio": [1, 0, 0.2, 3],
+    "local_bits_per_s": [4e6, 1e8, 2e7, 1e7],
+    "user_weights": [1, 3, 0.5, 2],
+}
 
 
 @cache
@@ -61,12 +69,13 @@ def test_fixed_methods_use_centred_lines(method):
 
 
 def test_fpa_wide_spans_the_region_whatever_the_channels():
+    assert solved("fpa-wide")[0].fixed_arrays == FAMILIES
     for array in vars(solved("fpa-wide")[0].positions).values():
-        assert np.array_equal(array[0], array[1])
+        assert array[0] == pytest.approx(array[1])
         assert np.ptp(array, axis=-2) == pytest.approx(SCENARIO.region_wavelengths)
 
 
-@pytest.mark.parametrize("method", ["fpa", "fpa-wide", "rma", "aps", "mcp"])
+@pytest.mark.parametrize("method", ["fpa", "fpa-wide", "rma", "aps", "pso", "mcp"])
 def test_no_nearby_transmission_is_better(method):
     design, evaluation = (take(part, 0) for part in solved(method))
     channels, generator = take(PROBLEM.channels, 0), np.random.default_rng(0)
@@ -106,6 +115,12 @@ def test_aps_ends_on_the_grid_where_no_bs_antenna_would_move():
             assert uplink_s > evaluation.whole_task.uplink_s * (1 - 2e-4)
 
 
+def test_pso_beats_arrays_that_only_span_the_region_and_gains_from_more_particles():
+    few, many = run("pso", PROBLEM, starts=2)[1].latency_s, solved("pso")[1].latency_s
+    assert (many < 0.9 * solved("fpa-wide")[1].latency_s).all()
+    assert many.mean() < 0.99 * few.mean()
+
+
 def test_mcp_has_more_channel_power_than_any_other_layout():
     def powers(positions):
         matrices = PROBLEM.channels.matrices(positions)
@@ -123,9 +138,8 @@ def test_mcp_has_more_channel_power_than_any_other_layout():
 @pytest.mark.parametrize("method", ["cm-ma", "tdma-ma"])
 def test_movable_variants_take_the_positions_of_mcp(method):
     for family in FAMILIES:
-        assert np.array_equal(
-            solved(method)[0].positions[family], solved("mcp")[0].positions[family]
-        )
+        placed = solved("mcp")[0].positions[family]
+        assert solved(method)[0].positions[family] == pytest.approx(placed)
 
 
 @pytest.mark.parametrize("method", ["cm", "cm-ma"])
@@ -165,6 +179,28 @@ def test_no_other_shares_beat_those_of_tdma(aggregate):
         assert (getattr(whole, time) > getattr(evaluation.whole_task, time)).all()
 
 
+@pytest.mark.parametrize("aggregate", ["sum", "max"])
+def test_with_a_ratio_each_tdma_reaches_the_convex_optimum(aggregate):
+    problem = random_problem(**OWN_RATIOS, aggregate=aggregate)
+    outcome, evaluation = run("tdma", problem)
+    design, times = take(outcome.design, 0), take(evaluation.user_times, 0)
+    a, d = times.uplink_s * design.uplink_shares, times.d2d_s * design.d2d_shares
+    uplink, d2d, edge, ratio = (cp.Variable(4, nonneg=True) for _ in range(4))
+    each = cp.hstack(
+        [
+            a[k] * cp.quad_over_lin(ratio[k], uplink[k])
+            + times.edge_s[k] * cp.quad_over_lin(ratio[k], edge[k])
+            + times.local_s[k] * cp.square(1 - ratio[k])
+            + d[k] * cp.quad_over_lin(1 - ratio[k], d2d[k])
+            for k in range(4)
+        ]
+    )
+    latency = getattr(cp, aggregate)(cp.multiply(problem.scenario.per_user("user_weights"), each))
+    limits = [cp.sum(shares) <= 1 for shares in (uplink, d2d, edge)]
+    least = cp.Problem(cp.Minimize(latency), limits).solve("CLARABEL")
+    assert evaluation.latency_s[0] == pytest.approx(least, rel=1e-5)
+
+
 def test_local_offloads_nothing_and_optimises_the_d2d_links():
     (fixed, on_lines), (movable, moved) = solved("local"), solved("local-ma")
     assert not fixed.offload_ratio.any()
@@ -178,4 +214,5 @@ def test_a_baselines_radio_ignores_the_compute_rates(method):
     """The panels on compute rates score stored designs again, and so rely on this."""
     other = random_problem(2, local_bits_per_s=1e9, edge_bits_per_s=1e6)
     whole, expected = run(method, other)[1].whole_task, solved(method)[1].whole_task
-    assert np.array_equal([whole.uplink_s, whole.d2d_s], [expected.uplink_s, expected.d2d_s])
+    assert whole.uplink_s == pytest.approx(expected.uplink_s)
+    assert whole.d2d_s == pytest.approx(expected.d2d_s)

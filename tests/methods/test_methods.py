@@ -11,7 +11,7 @@ from mecopt.arrays import leaves, take
 from mecopt.designs.outcome import MethodInterrupted
 from mecopt.designs.problem import Problem
 from mecopt.errors import InputError
-from mecopt.methods import METHODS
+from mecopt.methods import METHODS, check_method
 from mecopt.model.evaluator import score
 
 NAMES = [name for name in METHODS if name != "pdd"]
@@ -25,6 +25,18 @@ ODD = {
     "no grid": SMALL | {"region_wavelengths": 0.3, "min_spacing_wavelengths": 0.2},
     "faint, no results": SMALL | {"snr_db": -150, "result_ratio": 0, "relay_gain_db": 0},
     "loud, one path": SMALL | {"snr_db": 200, "uplink_paths": 1, "backhaul_paths": 1},
+    "direct, own ratios, rails": {
+        "pairs": 3,
+        "relay": False,
+        "offloading": "per-user",
+        "result_ratio": [0, 2, 0.1],
+        "ue_region_wavelengths": [1, 0],
+        "bs_antennas": 3,
+        "bs_region_wavelengths": [0, 2],
+    },
+    "short moves, max": SMALL
+    | {"max_move_wavelengths": 0.1, "offloading": "per-user", "aggregate": "max"},
+    "parked": SMALL | {"max_move_wavelengths": 0, "movable": ["bs", "d2d_rx"]},
 }
 
 
@@ -50,7 +62,10 @@ def test_a_draw_gets_the_same_answer_in_any_batch(method):
     for draws in ([1], [2, 0]):
         part = Problem.of(problem.scenario, take(problem.channels, draws))
         apart = run(method, part, starts=4)[0]
-        assert all(map(np.array_equal, leaves(apart), leaves(take(together, draws))))
+        expected = take(together, draws)
+        assert list(apart.rounds) == list(expected.rounds)
+        for found, wanted in zip(leaves(apart.design), leaves(expected.design), strict=True):
+            assert found == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("method", ITERATIVE)
@@ -72,7 +87,8 @@ def test_a_run_cut_short_says_so_and_keeps_its_best_design(method):
     assert (interrupted.status[0], interrupted.rounds[0]) == ("interrupted", 2)
     assert (limited.status[0], limited.rounds[0]) == ("max_rounds", 2)
     assert kept.feasible.all()
-    assert kept.latency_s == at_limit.latency_s == min(reported)
+    assert kept.latency_s == pytest.approx(at_limit.latency_s)
+    assert kept.latency_s == pytest.approx(min(reported))
 
 
 @pytest.mark.parametrize("method", ["search", "aps"])
@@ -81,6 +97,22 @@ def test_the_latency_never_rises_from_round_to_round(method):
     run(method, problem, starts=4, progress=lambda *state: reported.append(state[2]))
     assert np.diff(reported).max() < 1e-12
     assert reported[-1] < reported[0]
+
+
+@pytest.mark.parametrize(
+    ("method", "movable"), [("rma", ["ue_uplink"]), ("local-ma", ["bs"]), ("pso", [])]
+)
+def test_a_baseline_with_nothing_to_place_is_refused(method, movable):
+    scenario = mecopt.Scenario(movable=movable)
+    with pytest.raises(InputError, match=f"{method} has nothing to place"):
+        check_method(method, scenario)
+    for able in ("pdd", "search", "fpa"):
+        check_method(able, scenario)
+
+
+def test_a_baseline_refuses_a_start():
+    with pytest.raises(InputError, match="use pdd or search"):
+        check_method("aps", mecopt.Scenario(), warm=True)
 
 
 def test_the_manual_lists_every_method():

@@ -1,0 +1,89 @@
+"""The cache of compiled code, tried on a tiny kernel; and who never waits for Numba."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from mecopt.descent import kernel
+
+PROGRAM = """
+import sys
+from tiny.compiling import entry_point
+from tiny.outer import outer
+sys.stderr.isatty = lambda: True
+print(entry_point(outer, 1)(1))
+"""
+
+
+@pytest.fixture
+def tiny(tmp_path):
+    """A package with the real `compiling.py`, whose entry point calls into another file."""
+    folder = tmp_path / "tiny"
+    folder.mkdir()
+    shutil.copy(Path(kernel.__file__).with_name("compiling.py"), folder)
+    (folder / "outer.py").write_text("from tiny.inner import add\ndef outer(x): return add(x)\n")
+    add(folder, 1)
+    return folder
+
+
+def add(folder, number):
+    source = f"from tiny.compiling import loops\n@loops\ndef add(x): return x + {number}\n"
+    (folder / "inner.py").write_text(source)
+
+
+def begin(folder, **variables):
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    return subprocess.Popen(
+        [sys.executable, "-B", "-c", PROGRAM],
+        cwd=folder.parent,
+        env=environment | variables,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def ending(process):
+    """The answer, and whether the process said that it was compiling."""
+    printed, said = process.communicate()
+    assert process.returncode == 0, said
+    return int(printed), "Compiling" in said
+
+
+def test_the_cache_survives_a_crowd_and_damage_and_follows_every_file(tiny):
+    crowd = [ending(process) for process in [begin(tiny) for _ in range(3)]]
+    assert {answer for answer, _ in crowd} == {2}
+    assert any(compiled for _, compiled in crowd)
+    assert ending(begin(tiny)) == (2, False)
+    add(tiny, 10)
+    assert ending(begin(tiny)) == (11, True)
+    for file in (tiny / "__pycache__").iterdir():
+        file.write_bytes(file.read_bytes()[:40])
+    assert ending(begin(tiny)) == (11, True)
+    assert ending(begin(tiny)) == (11, False)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the user's cache folder lies elsewhere")
+def test_an_install_that_cannot_be_written_uses_the_users_cache_or_none(tiny):
+    blocked, users = tiny / "__pycache__", str(tiny.parent / "cache")
+    blocked.touch()  # unlike a permission, a file in the way stops root too
+    assert ending(begin(tiny, XDG_CACHE_HOME=users)) == (2, True)
+    assert ending(begin(tiny, XDG_CACHE_HOME=users)) == (2, False)
+    printed, said = begin(tiny, XDG_CACHE_HOME=str(blocked)).communicate()
+    assert int(printed) == 2
+    assert "NUMBA_CACHE_DIR" in said
+
+
+def test_pdd_and_the_formulas_never_import_numba():
+    program = """
+import sys, mecopt, mecopt.cli
+for method in ("pdd", "cm", "tdma"):
+    mecopt.solve(mecopt.Scenario(pairs=1), method=method, max_rounds=1)
+mecopt.sweep(methods=["pdd"], trials=1, max_rounds=1, jobs=1)
+sys.exit("numba" in sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
