@@ -23,10 +23,10 @@ def thread_limit(count: int) -> Iterator[None]:
 
 
 def thread_count() -> int:
-    """The limit if one is set, or else `NUMBA_NUM_THREADS`, whose default is every core."""
-    from numba import config
-
-    return _LIMIT.get() or int(vars(config)["NUMBA_NUM_THREADS"])
+    """The limit if one is set, or else `NUMBA_NUM_THREADS`, or else every core that is ours."""
+    setting = os.environ.get("NUMBA_NUM_THREADS", "")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _LIMIT.get() or (int(setting) if setting.isdecimal() else cores) or 1
 
 
 def run_together(jobs: Sequence[Callable[[], None]], brief: bool) -> None:
