@@ -4,12 +4,14 @@
 needs against this machine. Its bytes for each entry are fitted to measured peaks, and rounded up.
 """
 
+import math
 import sys
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
 from mecopt.errors import InputError
+from mecopt.methods import METHODS
 from mecopt.model.channels import Channels
 from mecopt.model.options import Options
 from mecopt.model.scenario import Scenario
@@ -48,8 +50,9 @@ def check_memory(scenario: Scenario, channels: Channels, method: str, options: O
         raise InputError(
             f"the problem is too large for {method}{' on CVXPY' * on_cvxpy}: it needs about "
             f"{needs.total() / _GIB:,.1f} GiB of memory, and there is room for "
-            f"{max(room, 0) / _GIB:.1f} GiB. {'Use the closed-form back end. ' * on_cvxpy}"
-            f"{_cure(needs)}"
+            f"{max(room, 0) / _GIB:.1f} GiB. {_cure(needs)}"
+            + ". The closed-form back end needs less"
+            * on_cvxpy
         )
 
 
@@ -65,9 +68,11 @@ def memory_needs(
     needs = Counter({cause: each * n for cause, n in _entries(scenario, *paths).items()})
     antenna_pairs = 2 * k * ue * ue + sum(n * n for n in stations)
     needs[_ARRAYS] = (200 if method == "pdd" else 100) * antenna_pairs + 50 * k * k * ue * ue
-    if method != "pdd":
-        return needs + _descent_needs(scenario, *paths, options.starts)
-    return needs + _cvxpy_needs(scenario, *paths) if options.backend == "cvxpy" else needs
+    if method in METHODS and METHODS[method].compiled:
+        needs += _descent_needs(scenario, *paths, options.starts)
+    if method == "pdd" and options.backend == "cvxpy":
+        needs += _cvxpy_needs(scenario, *paths)
+    return needs
 
 
 def _entries(scenario: Scenario, uplink: int, backhaul: int, d2d: int) -> Counter[str]:
@@ -94,11 +99,14 @@ def _descent_needs(
     lanes = 8 * min(thread_count(), -(-starts // 8))
     entries = _entries(scenario, uplink, backhaul, d2d)
     entries[_D2D] += k * k * (d2d * (ue + 1) + 2 * ue)
+    entries[_ARRAYS] = 12 * k * k
     sending = scenario.relay * scenario.relay_tx_antennas
     point = 2 * (k * (5 * ue + sending) + sum(_stations(scenario)))
     cause = "NUMBA_NUM_THREADS, or " if lanes > 8 else ""
     needs = Counter({cause + name: 16 * lanes * n for name, n in entries.items()})
-    return needs + Counter({f"starts, {_ARRAYS}": 8 * point * (8 * starts + 90 * lanes)})
+    # Copies of the starts, the scouts of the D2D links, and each lane's past steps.
+    points = 8 * starts + 135 * math.isqrt(starts) + 160 * lanes
+    return needs + Counter({f"starts, {_ARRAYS}": 8 * point * points})
 
 
 def _cvxpy_needs(scenario: Scenario, uplink: int, backhaul: int, d2d: int) -> Counter[str]:
@@ -129,7 +137,9 @@ def _stations(scenario: Scenario) -> tuple[int, ...]:
 
 def _cure(sizes: Counter[str]) -> str:
     cause = sizes.most_common(1)[0][0]
-    return f"Lower {cause}" + ". For a table, strongest_paths keeps fewer" * ("paths" in cause)
+    return f"Lower {cause}" + ". For a table, strongest_paths keeps fewer paths" * (
+        "paths" in cause
+    )
 
 
 def _room_bytes() -> int:
