@@ -53,6 +53,16 @@ def test_a_start_that_breaks_the_new_limit_is_not_returned_although_it_is_faster
         assert (abs(beams) ** 2).sum() <= 0.25 * SMALL.ue_power_w * (1 + 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The problem includes expressions")
+def test_one_copys_problem_in_the_place_of_a_stacked_one_is_noticed():
+    def one_beam(target):
+        x = cp.Variable(target.shape, complex=True)
+        return cp.Problem(cp.Minimize(cp.sum_squares(x - target)), [cp.norm(x) <= 1]), (x,)
+
+    with pytest.warns(mecopt.InputWarning, match="block 'power'.*variant"):
+        mecopt.solve(SMALL.replace(pairs=2), max_rounds=1, blocks=in_cvxpy(one_beam))
+
+
 def test_files_say_whether_blocks_were_given(tmp_path):
     file, custom = tmp_path / "result.json", solve({"power": POWER})
     mecopt.write_result(custom, tmp_path / "result.mat")

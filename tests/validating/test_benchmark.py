@@ -58,7 +58,7 @@ def test_ipopt_starts_where_pdd_does(ipopt, monkeypatch):
 def test_every_method_of_a_case_stands_beside_the_best_known(ipopt):
     stored = load_case("one_pair_exact")[2]
     rows = list(stages.stages(QUICK)["case-one_pair_exact"](QUICK))
-    assert [row["method"] for row in rows] == ["pdd", "search", "fpa", "ipopt"]
+    assert [row["method"] for row in rows] == ["pdd", "search", "fpa", "fine", "ipopt"]
     for row in rows:
         assert row["reference_s"] == pytest.approx(stored["latency_s"], rel=1e-9)
         expected = stored["fpa_latency_s" if row["method"] == "fpa" else "latency_s"]

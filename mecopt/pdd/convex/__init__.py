@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mecopt.arrays import Array, leaves, take
-from mecopt.errors import InputError, SolverError
+from mecopt.errors import InputError, SolverError, warn
 from mecopt.pdd.block import Answer, Block, each_field, has_copies, is_stacked
 from mecopt.pdd.convex import scaling
 from mecopt.pdd.convex.program import Compiled, compile_seconds, compiled
@@ -23,6 +23,11 @@ __all__ = ["SETTINGS", "compile_seconds", "solve_convex"]
 
 # The copies are filled a few at a time, so that their programs hold about this many numbers.
 _MOST_ENTRIES = 1_000_000
+_MEANT_FOR_ONE_COPY = (
+    "block '{name}' has `parameters`, so its problem gets all the copies as the rows of a matrix, "
+    "and `cp.norm` of a matrix is its largest singular value. If the problem is meant for one "
+    "copy, make the block with `block.variant(problem)`; otherwise give `cp.norm` an axis"
+)
 
 
 def solve_convex(block: Block[Any], data: Any, solver: str = "clarabel") -> Answer:
@@ -85,6 +90,8 @@ def _names(problem: Callable[..., Any]) -> tuple[list[str] | None, list[str]]:
 def _solve(block: Block[Any], one_draw: Any, solver: str) -> list[Array]:
     values = arguments(block, one_draw)
     program = compiled_for(block, values, solver)
+    if is_stacked(block) and program.has_spectral_norm:
+        warn(_MEANT_FOR_ONE_COPY.format(name=block.name))
     copies = max(map(len, values.values()), default=1)
     at_once = max(1, _MOST_ENTRIES // sum(matrix.shape[0] for matrix in program.maps))
     found = []

@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import cvxpy as cp
@@ -62,6 +62,10 @@ class Compiled:
     """From the inputs, laid end to end and followed by 1, to each field of `Programs`."""
     columns: dict[int, list[Array]]
     """By a variable's id, where its real and imaginary parts are in the program's variable."""
+
+    @cached_property
+    def has_spectral_norm(self) -> bool:
+        return cp.sigma_max in self.problem.atoms()
 
     def leaves(self, values: Mapping[str, Array]) -> dict[int, Array]:
         """`values` by the id of their Parameters, each with the copies on its first axis."""
