@@ -197,10 +197,9 @@ def test_with_a_ratio_each_tdma_reaches_the_convex_optimum(aggregate):
     )
     latency = getattr(cp, aggregate)(cp.multiply(problem.scenario.per_user("user_weights"), each))
     limits = [cp.sum(shares) <= 1 for shares in (uplink, d2d, edge)]
-    convex = cp.Problem(cp.Minimize(latency), limits)
-    convex.solve("CLARABEL")
-    least = convex.solution.opt_val  # its `value` divides rounding errors by shares of zero
-    assert evaluation.latency_s[0] == pytest.approx(least, rel=1e-5)
+    least = cp.Problem(cp.Minimize(latency), limits).solve("CLARABEL")
+    # Where a share is zero, Clarabel stops a little above the optimum that tdma attains.
+    assert least * (1 - 1e-3) <= evaluation.latency_s[0] <= least * (1 + 1e-6)
 
 
 def test_local_offloads_nothing_and_optimises_the_d2d_links():
