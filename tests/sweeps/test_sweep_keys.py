@@ -126,7 +126,7 @@ def test_the_page_from_a_model_to_a_figure_runs():
     blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs/your-paper.md").read_text("utf-8"), re.S)
     Path("paper.toml").write_text(blocks[0], "utf-8")
     for block in blocks[1:]:
-        line = block.replace("\\\n", "").replace("--trials 20", "--trials 2 --jobs 1 --starts 1")
+        line = block.replace("\\\n", "").replace("--trials 20", "--trials 2 --jobs 1 --starts 8")
         assert mecopt_command(line.removeprefix("mecopt")).exit_code == 0
     rows = pd.read_parquet("region.parquet")
     means = rows.groupby("method").latency_s.mean()
