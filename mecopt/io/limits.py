@@ -70,6 +70,10 @@ def memory_needs(
     needs[_ARRAYS] = (200 if method == "pdd" else 100) * antenna_pairs + 50 * k * k * ue * ue
     if method in METHODS and METHODS[method].compiled:
         needs += _descent_needs(scenario, *paths, options.starts)
+    if method == "pdd":
+        from mecopt.pdd.coarse.finish import joint_bytes  # slow to load; `--help` comes this way
+
+        needs[_ARRAYS] += joint_bytes(scenario, options.backend)
     if method == "pdd" and options.backend == "cvxpy":
         needs += _cvxpy_needs(scenario, *paths)
     return needs

@@ -17,13 +17,13 @@ from mecopt.pdd.blocks import BLOCKS, power
 from mecopt.pdd.coarse.centring import turned
 from mecopt.pdd.coarse.passes import play_coarse_round
 from mecopt.pdd.coarse.state import LinkState, Solvers
-from mecopt.pdd.coarse.variables import entries
+from mecopt.pdd.coarse.variables import entries, vector_of
 from mecopt.pdd.passes import solver_for
 from mecopt.pdd.recovery import Best, Checks, link_costs, put, recover
 from mecopt.pdd.state import D2D, UPLINK
 
-MOST_ENTRIES = 8_000_000
-"""Of one draw's joint block. A larger system stays with the paper's splitting."""
+MOST_BYTES = 2**29
+"""For one draw's joint block. A larger system stays with the paper's splitting."""
 
 REST = 5e-4
 """A link is at rest once a round gains less than this share of the latency, and its violation is
@@ -40,6 +40,16 @@ def links_of(scenario: Scenario) -> tuple[int, ...]:
     return (UPLINK, D2D) if scenario.d2d_users.any() else (UPLINK,)
 
 
+def joint_bytes(scenario: Scenario, backend: str) -> int:
+    """The memory that one draw's joint block takes, or 0 if it is too large to be used."""
+    needs = 0
+    for link in links_of(scenario):
+        # Fitted to measured peaks. CVXPY's compilation grows with the variables once more.
+        each = 64 if backend == "closed-form" else 12 * vector_of(scenario, link).size
+        needs = max(needs, each * entries(scenario, link))
+    return needs if needs <= MOST_BYTES else 0
+
+
 def coarse_solvers(
     scenario: Scenario, blocks: Sequence[Block[Any]], options: Options
 ) -> Solvers | None:
@@ -48,7 +58,7 @@ def coarse_solvers(
     It has the copies of the beams, so a user's own limit on those carries over. Any other block of
     a user's may constrain a variable that this splitting does not have, or does not copy.
     """
-    if any(entries(scenario, link) > MOST_ENTRIES for link in links_of(scenario)):
+    if not joint_bytes(scenario, options.backend):
         return None
     built_in = {name: (b, step) for b in BLOCKS.values() for name, step in b.steps.items()}
     owners, own = {}, set()
