@@ -8,7 +8,7 @@ from mecopt.io.path_rows import LINKS, PathRows
 from mecopt.model.keys import MAX_PAIRS
 from mecopt.model.scenario import Scenario
 
-UPLINK, BACKHAUL, D2D = range(len(LINKS))
+UPLINK_KIND, BACKHAUL_KIND, D2D_KIND = range(len(LINKS))
 
 
 def link_name(link: int, tx: int, rx: int) -> str:
@@ -17,7 +17,7 @@ def link_name(link: int, tx: int, rx: int) -> str:
 
 def user_indices(rows: PathRows, pairs: int | None) -> tuple[Array, Array, int]:
     """Each row's `tx` and `rx` counted from 0, and the pairs: those given, or the table's."""
-    is_user = {"tx": rows.link != BACKHAUL, "rx": rows.link == D2D}
+    is_user = {"tx": rows.link != BACKHAUL_KIND, "rx": rows.link == D2D_KIND}
     for name in is_user:
         index = rows.values[name]
         rows.refuse_first((index < 0) | (index % 1 != 0), name, "is no index. Use 0, 1, 2, ...")
@@ -50,19 +50,19 @@ def user_indices(rows: PathRows, pairs: int | None) -> tuple[Array, Array, int]:
 
 def check_links(rows: PathRows, links: Array, live: Array, scenario: Scenario) -> None:
     """Raise `InputError` unless the `links` (paths, 3) are those that `scenario` needs."""
-    if not scenario.relay and BACKHAUL in rows.link:
+    if not scenario.relay and BACKHAUL_KIND in rows.link:
         raise InputError(
-            f"row {rows.row[rows.link == BACKHAUL][0]} is a backhaul path, but relay = false, so "
+            f"row {rows.row[rows.link == BACKHAUL_KIND][0]} is a backhaul path, but relay = false, so "
             "the uplink paths must run from each UE1 to the BS. Set relay = true, or give a table "
             "that was made without a relay"
         )
     users = range(scenario.pairs)
     each = f"with pairs = {scenario.pairs}, each user from 0 to {scenario.pairs - 1} needs one"
-    cures = {(BACKHAUL, 0, 0): "if the uplink paths end at the BS, set relay = false"}
+    cures = {(BACKHAUL_KIND, 0, 0): "if the uplink paths end at the BS, set relay = false"}
     cures = cures if scenario.relay else {}
-    cures |= {(UPLINK, k, 0): f"{each}. Add a path, or use fewer pairs" for k in users}
+    cures |= {(UPLINK_KIND, k, 0): f"{each}. Add a path, or use fewer pairs" for k in users}
     cures |= {
-        (D2D, k, k): "add a path, or set result_ratio to 0 for a user who sends no result"
+        (D2D_KIND, k, k): "add a path, or set result_ratio to 0 for a user who sends no result"
         for k in np.flatnonzero(scenario.d2d_users).tolist()
     }
     present, alive = (set(map(tuple, some.tolist())) for some in (links, links[live]))

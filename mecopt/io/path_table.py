@@ -9,7 +9,7 @@ from mecopt.errors import InputError, warn
 from mecopt.io import path_units
 from mecopt.io.files import PathLike, as_path, naming, read_bytes
 from mecopt.io.limits import check_size
-from mecopt.io.path_links import BACKHAUL, check_links, link_name, user_indices
+from mecopt.io.path_links import BACKHAUL_KIND, check_links, link_name, user_indices
 from mecopt.io.path_rows import LINKS, PathRows, parse_rows
 from mecopt.io.path_slips import warn_of_slips
 from mecopt.io.sheets import LIMIT_MIB
@@ -77,7 +77,7 @@ def _channels(rows: PathRows, scenario: Scenario) -> Channels:
     uplink, backhaul, d2d = (
         _padded(take(paths, m), slot[m], shape) for m, shape in zip(members, shapes, strict=True)
     )
-    return Channels(uplink, backhaul if members[BACKHAUL].size else None, d2d)
+    return Channels(uplink, backhaul if members[BACKHAUL_KIND].size else None, d2d)
 
 
 def _padded(paths: Paths, slot: Array, shape: tuple[int, ...]) -> Paths:

@@ -16,7 +16,7 @@ import pandas as pd
 from mecopt.arrays import Array
 from mecopt.errors import InputError, warn
 from mecopt.io.importers.links import CARRIER_HZ, Traced, checked_carrier, path_table
-from mecopt.io.path_links import BACKHAUL, D2D, UPLINK
+from mecopt.io.path_links import BACKHAUL_KIND, D2D_KIND, UPLINK_KIND
 
 # By a word in `rt_params.raytracer_name`: whether the converted phases hold exp(-j2πfτ).
 _HAS_CARRIER_PHASE = {"sionna": False, "insite": True, "aerial": True}
@@ -63,9 +63,9 @@ def from_deepmimo(
         carrier_hz = checked_carrier(carrier_hz)
     if has_carrier_phase not in (None, True, False):
         raise InputError(f"has_carrier_phase = {has_carrier_phase!r:.40}: give True or False")
-    links = {(UPLINK, k, 0): link for k, link in enumerate(uplink)}
-    links |= {} if backhaul is None else {(BACKHAUL, 0, 0): backhaul}
-    links |= {(D2D, j, k): link for (j, k), link in d2d.items()}
+    links = {(UPLINK_KIND, k, 0): link for k, link in enumerate(uplink)}
+    links |= {} if backhaul is None else {(BACKHAUL_KIND, 0, 0): backhaul}
+    links |= {(D2D_KIND, j, k): link for (j, k), link in d2d.items()}
 
     traced, doubts = {}, set()
     for name, link in links.items():

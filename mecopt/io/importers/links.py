@@ -10,7 +10,7 @@ import pandas as pd
 
 from mecopt.arrays import Array
 from mecopt.errors import InputError
-from mecopt.io.path_links import BACKHAUL, D2D, UPLINK, link_name
+from mecopt.io.path_links import BACKHAUL_KIND, D2D_KIND, UPLINK_KIND, link_name
 from mecopt.io.path_names import COLUMNS
 from mecopt.io.path_rows import LINKS
 from mecopt.io.strongest import strongest
@@ -55,11 +55,13 @@ def role_links(
     if (relay_rx is None) != (relay_tx is None):
         raise InputError("give both relay_rx and relay_tx, or neither if there is no relay")
     first = bs if relay_rx is None else relay_rx
-    links = {(UPLINK, k, 0): (sender, first) for k, sender in enumerate(ue1)}
+    links = {(UPLINK_KIND, k, 0): (sender, first) for k, sender in enumerate(ue1)}
     if relay_tx is not None:
-        links[BACKHAUL, 0, 0] = (relay_tx, bs)
+        links[BACKHAUL_KIND, 0, 0] = (relay_tx, bs)
     hearers = {k: ue for k, ue in enumerate(() if ue2 is None else ue2) if ue is not None}
-    return links | {(D2D, j, k): (ue1[j], hearers[k]) for j in range(len(ue1)) for k in hearers}
+    return links | {
+        (D2D_KIND, j, k): (ue1[j], hearers[k]) for j in range(len(ue1)) for k in hearers
+    }
 
 
 def check_roles(devices: Sequence[Any], kind: str) -> None:
@@ -87,7 +89,7 @@ def path_table(links: Mapping[Link, Traced], strongest_paths: int | None) -> pd.
         name = f"{link_name(link, tx, rx)}, {paths.ends}"
         if not (np.isfinite(paths.gain).all() and np.isfinite(paths.angles).all()):
             raise InputError(f"{name}, has a NaN or infinite gain or angle: trace it again")
-        if not paths.gain.any() and (link != D2D or tx == rx):
+        if not paths.gain.any() and (link != D2D_KIND or tx == rx):
             raise InputError(
                 f"the ray tracer found no path for {name}: it is blocked, so choose or move a "
                 "device, or trace deeper"
