@@ -52,9 +52,9 @@ def check_links(rows: PathRows, links: Array, live: Array, scenario: Scenario) -
     """Raise `InputError` unless the `links` (paths, 3) are those that `scenario` needs."""
     if not scenario.relay and BACKHAUL_KIND in rows.link:
         raise InputError(
-            f"row {rows.row[rows.link == BACKHAUL_KIND][0]} is a backhaul path, but relay = false, so "
-            "the uplink paths must run from each UE1 to the BS. Set relay = true, or give a table "
-            "that was made without a relay"
+            f"row {rows.row[rows.link == BACKHAUL_KIND][0]} is a backhaul path, but relay = "
+            "false, so the uplink paths must run from each UE1 to the BS. Set relay = true, or "
+            "give a table that was made without a relay"
         )
     users = range(scenario.pairs)
     each = f"with pairs = {scenario.pairs}, each user from 0 to {scenario.pairs - 1} needs one"
