@@ -73,7 +73,7 @@ def _signature(function: Any) -> str:
     """Without annotations, which name types that are not public."""
     given = inspect.signature(function).parameters.values()
     plain = [one.replace(annotation=one.empty) for one in given if one.name != "self"]
-    return str(inspect.Signature(plain))
+    return str(inspect.Signature(plain)).replace("'", '"')  # as ruff formats a listing
 
 
 def _markdown(docstring: str) -> str:
