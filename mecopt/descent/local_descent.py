@@ -42,7 +42,8 @@ def descend(cost: Cost, points: Array, descent: Descent, gradients: bool = False
     slopes, ends = np.zeros((count * gradients, len(cost.free))), np.zeros((count, 2))
     groups = -(-count // LANES)
     work = groups * (descent.steps + 1) * multiply_adds(cost, descent.memory)
-    threads = max(1, min(thread_count(), groups, int(work / _WORTH_A_THREAD)))
+    threads = max(1, min(groups, int(work / _WORTH_A_THREAD)))
+    threads = min(threads, thread_count()) if threads > 1 else 1
     # The starts of one group stop together, so a cut falls between groups only.
     cuts = [LANES * (groups * i // threads) for i in range(threads + 1)]
     jobs = [

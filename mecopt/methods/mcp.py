@@ -21,7 +21,7 @@ def run(problem: Problem, options: Options) -> Outcome:
 
     def rounds() -> Rounds:
         placed = matched(problem, strongest_positions(problem, options.seed))
-        yield placed, np.zeros(problem.channels.batch_shape, bool)
+        yield lambda: placed, np.zeros(problem.channels.batch_shape, bool)
         yield from transmitting(problem, placed, options)
 
     return follow(problem, options, compact_start(problem), rounds(), partial(complete, problem))
@@ -32,6 +32,6 @@ def place_then(problem: Problem, options: Options, finish: Callable[[Radio], Des
 
     def rounds() -> Rounds:
         placed = matched(problem, strongest_positions(problem, options.seed))
-        yield placed, np.ones(problem.channels.batch_shape, bool)
+        yield lambda: placed, np.ones(problem.channels.batch_shape, bool)
 
     return follow(problem, options, compact_start(problem), rounds(), finish)

@@ -1,6 +1,7 @@
 """What the iterative methods share: the round limit, progress reports, status and Ctrl-C."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -17,8 +18,9 @@ from mecopt.model.result import Status
 
 DEFAULT_MAX_ROUNDS = 60
 
-Rounds = Iterator[tuple[Radio, Array]]
-"""After each round: every draw's best radio so far, and whether the draw has finished."""
+Rounds = Iterator[tuple[Callable[[], Radio], Array]]
+"""After each round: every draw's best radio so far, made only if asked for, and whether the draw
+has finished."""
 
 
 def follow(
@@ -31,17 +33,17 @@ def follow(
     """Run `rounds` until every draw has finished. `finish` makes a design of a radio."""
     limit = DEFAULT_MAX_ROUNDS if options.max_rounds is None else options.max_rounds
     draws = problem.channels.batch_shape
-    radio, finished, counts = start, np.zeros(draws, bool), np.zeros(draws, int)
+    radio, finished, counts = lambda: start, np.zeros(draws, bool), np.zeros(draws, int)
 
     def outcome(unfinished: Status) -> Outcome:
         status = np.array([Status.CONVERGED if f else unfinished for f in finished], dtype=object)
-        return Outcome(finish(radio), status, counts)
+        return Outcome(finish(radio()), status, counts)
 
     try:
         for count, latest in enumerate(islice(rounds, limit), start=1):
             counts, (radio, finished) = counts + ~finished, latest
             if options.progress is not None:
-                latency = score(problem.scenario, problem.channels, finish(radio)).latency_s
+                latency = score(problem.scenario, problem.channels, finish(radio())).latency_s
                 options.progress(count, limit, float(latency.min()))
             if finished.all():
                 break
@@ -61,7 +63,7 @@ def each_draw(landscape: Landscape, rounds: Callable[[int, Array], Iterator[bool
         finished = np.array(
             [done or next(draw) for done, draw in zip(finished, draws, strict=True)]
         )
-        yield landscape.radio(bests), finished
+        yield partial(landscape.radio, bests.copy()), finished
 
 
 def racing(landscape: Landscape, plan: Plan, seed: int) -> Rounds:

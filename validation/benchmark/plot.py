@@ -15,10 +15,10 @@ from mecopt.plots.styles import Style, styles_for
 from validation.benchmark.rows import mean, pick
 
 _PEER = Style("#d55e00", "s", "--", hollow=True)
-_LABELS = {"pdd": "Proposed PDD", "search": "Search", "ipopt": "IPOPT"}
+_LABELS = {"pdd": "PDD", "search": "Search", "ipopt": "IPOPT"}
 
 # The default lies close to its neighbours, so its label takes a free side.
-_LABEL_PLACES = {"pdd": ((6, -2), "left"), "search": ((-3, -10), "right")}
+_LABEL_PLACES = {"pdd": ((0, -11), "center"), "search": ((-3, -10), "right")}
 
 
 def plot(rows: pd.DataFrame, image: Path) -> None:
@@ -41,7 +41,8 @@ def _draw(axes: Axes, rows: pd.DataFrame) -> None:
         for x, y, starts in points:
             if method != "ipopt" or int(starts).bit_count() == 1:
                 name, colour = str(starts or "default"), styles[method].colour
-                offset, side = _LABEL_PLACES[method] if starts == 0 else ((3, 5), "left")
+                beside = ((-4, 2), "right") if method == "pdd" else ((3, 5), "left")
+                offset, side = _LABEL_PLACES[method] if starts == 0 else beside
                 axes.annotate(
                     name, (x, y), offset, textcoords="offset points", ha=side, size=7, c=colour
                 )

@@ -86,9 +86,9 @@ def single(plan: Plan) -> Iterator[Row]:
 
 
 def cores(plan: Plan) -> Iterator[Row]:
-    """The wall time of one `search` on one core and on two."""
+    """The wall time of one `search` on one core and on two. Wall time is noisy, so it repeats."""
     warm_up("search")
-    for trial in range(plan.single_draws):
+    for trial in 4 * list(range(plan.single_draws)):
         problem = take(nominal(trial), None)
         for count in (1, 2):
             with thread_limit(count):
