@@ -44,4 +44,6 @@ def assert_same_arrays(ours, theirs, rtol=0):
         map_arrays(arrays.append, tree)
     for a, b in zip(*found, strict=True):
         assert a.shape == b.shape
-        np.testing.assert_allclose(a, b, rtol=rtol, atol=rtol * np.abs(b).max(initial=0))
+        np.testing.assert_allclose(
+            a, b, rtol=rtol, atol=rtol * np.fmax.reduce(np.abs(b), None, initial=0)
+        )

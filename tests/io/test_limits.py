@@ -31,7 +31,8 @@ def test_the_estimate_covers_the_pdds_peak_without_being_far_above_it(keys):
     mecopt.solve(max_rounds=0)  # so that imports do not count
     tracemalloc.start()
     try:
-        mecopt.solve(scenario, max_rounds=1)
+        # The second solve begins on the coarse splitting.
+        mecopt.solve(scenario, max_rounds=1, start=mecopt.solve(scenario, max_rounds=1))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

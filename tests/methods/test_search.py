@@ -131,7 +131,7 @@ def test_the_d2d_race_is_cut_short_only_where_that_costs_nothing(keys):
     problem = random_problem(**keys)
     found = run("search", problem, starts=16)[1]
     rounds = racing(Landscape(problem, compact_start(problem), FAMILIES), search_plan(16), seed=0)
-    in_full = complete(problem, next(radio for radio, finished in rounds if finished.all()))
+    in_full = complete(problem, next(radio() for radio, finished in rounds if finished.all()))
     full = score(problem.scenario, problem.channels, in_full)
     assert found.latency_s <= full.latency_s * (1 + 1e-12)
     assert (found.whole_task.d2d_s > full.whole_task.d2d_s * (1 + 1e-12)) == (not keys)

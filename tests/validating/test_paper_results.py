@@ -18,18 +18,21 @@ ROOT = Path(__file__).parents[2]
 TABLES = Tables(ROOT / "results", panels.TRIALS)
 
 # Another CPU or BLAS moves a typical row by under 1e-6, but can tip the odd draw into another
-# local optimum. So the median of a few draws is tested. Under two other BLAS kernels the long
-# descents of `rma` and `local-ma` moved up to a third of their draws by 1e-4 to 1e-2.
-# `cm` and `tdma` are formulas.
+# local optimum. So the median of a few draws is tested. `cm` and `tdma` are formulas.
 DRAWS = 7
 TOLERANCE = 1e-4
-OWN_TOLERANCE = {"cm": 1e-9, "tdma": 1e-9, "rma": 2e-3, "local-ma": 2e-3}
+OWN_TOLERANCE = {"cm": 1e-9, "tdma": 1e-9}
+# In a long race, two other BLAS kernels tipped up to 80% of the draws, as often up as down. There
+# the mean must not move by more than that scatter explains.
+RACES = {"aps", "local-ma", "rma", "search"}
+RACE_DRAWS = 24
 # The two links are tested apart, since the latency hides the D2D links when edge computing is slow.
 COLUMNS = ["latency_s", "whole_uplink_s", "whole_d2d_s"]
 # Many D2D layouts have the same channel power but not the same interference, and rounding picks
 # one. `tdma-ma`, which has no interference, covers that placement.
 UPLINK_ONLY = {"mcp", "cm-ma"}
 
+REDO = '{0} has drifted from results/tables: run make figures FLAGS="--redo {0}"'
 STUDY_OF = {m: study for study in (panels.PAIRS, panels.RELAY_POWER) for m in study.methods}
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*was made by mecopt")
@@ -37,10 +40,22 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*was made by mecopt")
 
 def assert_no_drift(method, stored, fresh):
     """The first axis runs over the draws."""
-    drift = np.median(np.abs(np.asarray(fresh) / np.asarray(stored) - 1), axis=0).max()
-    assert drift <= OWN_TOLERANCE.get(method, TOLERANCE), (
-        f'{method} has drifted from results/tables: run make figures FLAGS="--redo {method}"'
-    )
+    drift = np.log(np.asarray(fresh) / np.asarray(stored))
+    if method in RACES:
+        scatter = 4 * drift.std(axis=0, ddof=1) / np.sqrt(len(drift))
+        assert np.median(np.abs(drift), axis=0).max() < 0.02, REDO.format(method)
+        assert (np.abs(drift.mean(axis=0)) <= TOLERANCE + scatter).all(), REDO.format(method)
+    else:
+        typical = np.median(np.abs(drift), axis=0).max()
+        assert typical <= OWN_TOLERANCE.get(method, TOLERANCE), REDO.format(method)
+
+
+@pytest.mark.parametrize("method", ["fpa", "search"])
+def test_a_method_that_has_got_slower_is_noticed(method):
+    rounding = np.random.default_rng(0).normal(0, 2e-3 * (method in RACES), (RACE_DRAWS, 1))
+    assert_no_drift(method, np.ones_like(rounding), 1 + rounding)
+    with pytest.raises(AssertionError, match="has drifted"):
+        assert_no_drift(method, np.ones_like(rounding), 1.003 + rounding)
 
 
 def test_no_row_is_missing_or_made_with_other_settings():
@@ -52,8 +67,9 @@ def test_no_row_is_missing_or_made_with_other_settings():
 
 @pytest.mark.parametrize("method", sorted(STUDY_OF))
 def test_rows_can_be_computed_again(method):
-    stored = TABLES.at_default(STUDY_OF[method]).query("method == @method")[:DRAWS]
-    fresh = mecopt.sweep(methods=method, trials=DRAWS, seed=panels.SEED)
+    draws = RACE_DRAWS if method in RACES else DRAWS
+    stored = TABLES.at_default(STUDY_OF[method]).query("method == @method")[:draws]
+    fresh = mecopt.sweep(methods=method, trials=draws, seed=panels.SEED)
     columns = ["whole_uplink_s"] if method in UPLINK_ONLY else COLUMNS
     assert_no_drift(method, stored[columns], fresh[columns])
 

@@ -17,7 +17,7 @@ from mecopt.pdd.blocks import BLOCKS, power
 from mecopt.pdd.coarse.centring import turned
 from mecopt.pdd.coarse.passes import play_coarse_round
 from mecopt.pdd.coarse.state import LinkState, Solvers
-from mecopt.pdd.coarse.variables import entries, vector_of
+from mecopt.pdd.coarse.variables import entries, error_rows, vector_of
 from mecopt.pdd.passes import solver_for
 from mecopt.pdd.recovery import Best, Checks, link_costs, put, recover
 from mecopt.pdd.state import D2D, UPLINK
@@ -44,9 +44,10 @@ def joint_bytes(scenario: Scenario, backend: str) -> int:
     """The memory that one draw's joint block takes, or 0 if it is too large to be used."""
     needs = 0
     for link in links_of(scenario):
+        size, rows = vector_of(scenario, link).size, error_rows(scenario, link)
         # Fitted to measured peaks. CVXPY's compilation grows with the variables once more.
-        each = 64 if backend == "closed-form" else 12 * vector_of(scenario, link).size
-        needs = max(needs, each * entries(scenario, link))
+        by_hand, compiled = size * (64 * rows + 24 * size), 15 * size**2 * (rows + size)
+        needs = max(needs, by_hand if backend == "closed-form" else compiled)
     return needs if needs <= MOST_BYTES else 0
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mecopt.arrays import Array, abs2, hermitian, norm2, phasor
+from mecopt.arrays import Array, abs2, hermitian, norm2, phasor, take
 from mecopt.designs.problem import Radio
 from mecopt.model.channels import Paths, field_response
 from mecopt.pdd.coarse.objective import Objective
@@ -128,7 +128,10 @@ def _d2d(state: LinkState, goal: Objective, number: int) -> Radio:
         return radio
     grid, positions = _Grid(state, "d2d_rx", number), radio.positions.d2d_rx.copy()
     sent = _on_paths(paths, radio.positions.d2d_tx[:, None], radio.d2d_beams[:, None, ..., None])
-    offered, own = abs2(grid.received(paths, sent)[..., 0]), np.eye(positions.shape[1])
+    own = np.eye(positions.shape[1])
+    # One UE2 at a time, since every path takes a row of the grid.
+    each = (grid.received(take(paths, np.s_[:, k]), sent[:, k]) for k in range(len(own)))
+    offered = np.stack([abs2(signals[..., 0]) for signals in each], axis=1)
     for antenna in range(positions.shape[2]):
         now = abs2(field_response(paths.arrival, positions[:, :, None]).mT @ sent)[..., 0]
         power = np.concatenate([now[..., [antenna]], offered], axis=-1)  # from j at k: [k, j]

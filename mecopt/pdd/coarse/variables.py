@@ -79,9 +79,14 @@ def vector_of(scenario: Scenario, link: int) -> Vector:
     return Vector(link, families, half_region, first, second, half_region.size + 2 * weights)
 
 
-def entries(scenario: Scenario, link: int) -> int:
-    """About the size of the joint block's data for one draw."""
-    users, vector = scenario.pairs, vector_of(scenario, link)
+def error_rows(scenario: Scenario, link: int) -> int:
+    """The real numbers in all the users' errors."""
+    users = scenario.pairs
     up = users + scenario.relay * scenario.relay_rx_antennas
-    errors = 2 * users * (up if link == UPLINK else users * scenario.ue_antennas)
-    return vector.size * (errors + 2 * vector.size) + 8 * len(vector.first)
+    return 2 * users * (up if link == UPLINK else users * scenario.ue_antennas)
+
+
+def entries(scenario: Scenario, link: int) -> int:
+    """About how many numbers a pass works on, for one draw."""
+    vector = vector_of(scenario, link)
+    return vector.size * (error_rows(scenario, link) + 2 * vector.size) + 8 * len(vector.first)
