@@ -17,7 +17,7 @@ from mecopt.model.options import Options
 from mecopt.model.scenario import Scenario
 
 MAX_ENTRIES = 7_000_000
-"""The PDD holds about 30 complex numbers for each entry, so this keeps it under 4 GiB."""
+"""The PDD holds about 35 complex numbers for each entry, so this keeps it under 4 GiB."""
 
 _GIB = 2**30
 # What Python and the libraries take for themselves: in memory, and as address space.
@@ -64,7 +64,7 @@ def memory_needs(
     uplink, backhaul, d2d = (0 if link is None else link.gain.shape[-1] for link in links)
     paths = (uplink, backhaul, d2d)
     k, ue, stations = scenario.pairs, scenario.ue_antennas, _stations(scenario)
-    each = 420 if method == "pdd" else 120
+    each = 560 if method == "pdd" else 120
     needs = Counter({cause: each * n for cause, n in _entries(scenario, *paths).items()})
     antenna_pairs = 2 * k * ue * ue + sum(n * n for n in stations)
     needs[_ARRAYS] = (200 if method == "pdd" else 100) * antenna_pairs + 50 * k * k * ue * ue
