@@ -134,6 +134,7 @@ class Further:
         new = (
             scattered(problem, old, size, rng) if afresh else shaken(problem, old, link, size, rng)
         )
+        new = self.solvers.within_own_limit(new, vector_of(problem.scenario, link))
         radio = join_halves(new, old) if link == UPLINK else join_halves(old, new)
         found = Best.of(problem, Recovered.of(problem, radio), self.checks)
         return map_arrays(lambda array: array.reshape(-1, size, *array.shape[1:]), found)

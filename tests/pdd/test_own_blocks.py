@@ -7,6 +7,7 @@ import sys
 from dataclasses import replace
 
 import cvxpy as cp
+import numpy as np
 import pytest
 from scipy.io import loadmat
 
@@ -121,3 +122,15 @@ def test_the_built_in_blocks_can_go_to_another_process():
     assert pickle.loads(pickle.dumps(BLOCKS)) == BLOCKS
     for backend in ("closed-form", "cvxpy"):
         assert mecopt.solve(SMALL, max_rounds=1, blocks=blocks, backend=backend).feasible
+
+
+def test_further_starts_keep_to_an_own_limit_on_the_beams():
+    def quiet(data):
+        length = np.linalg.norm(data.target, axis=-1, keepdims=True)
+        return (data.target / np.maximum(length / 0.1, 1),)
+
+    limited = replace(BEAMS_ONLY, name="quiet", problem=half_power, closed_form=quiet)
+    blocks = {"power": [limited, replace(POWER, steps={"F̃": POWER.steps["F̃"]})]}
+    design = mecopt.solve(SMALL, blocks=blocks, starts=6).design
+    for beams in (design.uplink_beamformers, design.d2d_beamformers):
+        assert np.linalg.norm(beams) == pytest.approx(0.1 * np.sqrt(SMALL.ue_power_w), rel=1e-3)

@@ -13,7 +13,7 @@ from mecopt.model.allocation import least_latency
 from mecopt.model.options import Options
 from mecopt.model.scenario import Scenario
 from mecopt.pdd.block import Block, Solve
-from mecopt.pdd.blocks import BLOCKS, power
+from mecopt.pdd.blocks import BLOCKS
 from mecopt.pdd.coarse.centring import turned
 from mecopt.pdd.coarse.passes import play_coarse_round
 from mecopt.pdd.coarse.state import LinkState, Solvers
@@ -142,12 +142,8 @@ class Finish:
 
     def _recovered(self, problem: Problem, state: LinkState, best: Best) -> Best:
         """`best` with the link of `state`, made feasible."""
-        radio, vector = state.radio, state.vector
-        if self.solvers.own_power:
-            (beams,) = self.solvers.power[state.link](power.Data(vector.beams(radio)))
-            radio = vector.with_beams(radio, beams)
-        else:
-            radio = turned(problem, radio, -1)
+        radio = self.solvers.within_own_limit(state.radio, state.vector)
+        radio = radio if self.solvers.own_power else turned(problem, radio, -1)
         halves = (radio, best.radio) if state.link == UPLINK else (best.radio, radio)
         return Best.of(problem, recover(problem, join_halves(*halves), best.radio))
 

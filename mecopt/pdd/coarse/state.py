@@ -10,6 +10,7 @@ from mecopt.arrays import Array
 from mecopt.designs.problem import Problem, Radio
 from mecopt.model.latency import Times
 from mecopt.pdd.block import Solve
+from mecopt.pdd.blocks.power import Data as Beams
 from mecopt.pdd.coarse.centring import centred, turned
 from mecopt.pdd.coarse.variables import Vector, vector_of
 
@@ -28,6 +29,12 @@ class Solvers:
     """True if the user's block limits the beams, whose phases may then matter."""
     observe: Callable[["LinkState", Any, Array, Array], None] | None = None
     """Told of each pass: the joint block's data, and the AL before and after its step."""
+
+    def within_own_limit(self, radio: Radio, vector: Vector) -> Radio:
+        """`radio` with the beams of one link held to the user's limit, which recovery ignores."""
+        if not self.own_power:
+            return radio
+        return vector.with_beams(radio, self.power[vector.link](Beams(vector.beams(radio)))[0])
 
 
 @dataclass
