@@ -74,6 +74,8 @@ class _Loop:
             after, starts = int(self.options.blocks is not None), starts or 1
         self.paper_rounds(min(after, self.limit))
         draws = np.flatnonzero(_has_signal(self.problem.scenario, self.record.best))
+        if self.limit > after:
+            self.record.stop(self.record.running, Status.STALLED)  # those without a signal stay so
         if self.limit > after and draws.size:
             self._coarse_rounds(draws, solvers, after)
         self.record.stop(self.record.running, Status.MAX_ROUNDS)

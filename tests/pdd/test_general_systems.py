@@ -92,3 +92,18 @@ def test_recovery_prefers_a_slower_design_that_passes_the_check():
     assert held.feasible
     assert stays_near(scenario, held.design)
     assert held.latency_s > free.latency_s
+
+
+def test_a_server_that_takes_no_time_does_not_stall_the_slowest_user():
+    scenario = Scenario(
+        pairs=2,
+        ue_antennas=3,
+        bs_antennas=2,
+        relay_gain_db=30,
+        edge_bits_per_s=1e14,
+        offloading="per-user",
+        aggregate="max",
+    )
+    rows = mecopt.sweep(scenario, methods="pdd,search", trials=4, seed=77)
+    latency = rows.groupby("method")["latency_s"].mean()
+    assert latency["pdd"] < 1.15 * latency["search"]  # a third above, with the kink left sharp

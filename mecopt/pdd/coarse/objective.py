@@ -1,6 +1,6 @@
 """What one link minimises: the logarithm of a time, as a function of its users' rates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from mecopt.pdd.state import loads_s
 
 SHARPNESS = 8
 """A shared maximum is smoothed to this norm. Its multipliers then make it exact in the limit."""
+
+# With a ratio each, it is the shared server that rounds off the kink of a maximum. One that takes
+# no time would leave the kink sharp, so it takes at least this share of a user's time, times κ.
+_LEAST_EDGE_TIME = 0.03
 
 
 @dataclass
@@ -32,7 +36,12 @@ def objective(state: LinkState, rate: Array, allocation: Solve) -> Objective:
     scenario = state.problem.scenario
     time_s = loads_s(scenario)[state.link] * np.log(2) / rate
     if scenario.offloading == "per-user":
-        prices = allocate(scenario, with_link(state.times, state.link, time_s), allocation)
+        times = with_link(state.times, state.link, time_s)
+        if scenario.aggregate == "max":
+            alone_s = 1 / (1 / times.uplink_s + 1 / (times.local_s + times.d2d_s))
+            least_s = _LEAST_EDGE_TIME * state.penalty[:, None] * alone_s
+            times = replace(times, edge_s=np.maximum(times.edge_s, least_s))
+        prices = allocate(scenario, times, allocation)
         share = prices.by_link[:, state.link] * time_s / prices.latency_s[:, None]
         return Objective(np.log(prices.latency_s), share, prices.sharpness[:, state.link], time_s)
     power = 1 if scenario.aggregate == "sum" else SHARPNESS
