@@ -13,7 +13,9 @@ from validation.check import Check, spread
 
 def subproblem(data: Data, s: Array) -> Terms:
     left = data.error + (data.tangent * s).sum(axis=1)
-    return Terms(np.array([(left**2).sum() + (data.pull * (s - data.rest) ** 2).sum()]))
+    cost = (left**2).sum() + (data.pull * (s - data.rest) ** 2).sum()
+    # A run at rest takes a step of next to nothing, so this has the least unit of an antenna's.
+    return Terms(np.array([cost]), least_size=0.01)
 
 
 def branches(data: Data, s: Array) -> dict[str, bool]:
