@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mecopt.arrays import TINY, Array, abs2, hermitian, norm2
+from mecopt.arrays import TINY, Array, abs2, norm2
 from mecopt.designs.problem import Problem, Radio
 from mecopt.model.channels import Paths
 from mecopt.model.design import Positions, family_shape
+from mecopt.model.receivers import mmse_combiners
 from mecopt.model.scenario import Scenario
 
 WEIGHTS = {"ue_uplink": "uplink_beams", "relay_tx": "precoder", "d2d_tx": "d2d_beams"}
@@ -75,9 +76,8 @@ def radio_at(problem: Problem, space: Space, points: Array) -> Radio:
         for free in (weights["uplink_beams"], weights["d2d_beams"])
     )
     relay = None
-    if problem.scenario.relay:  # T·E₁·Sᴴ, from the SVD of S, which stays accurate at any SNR
-        left, values, right = _first_hop(problem, positions, uplink)
-        estimator = hermitian((left * (values / (1 + values**2))[..., None, :]) @ right)
+    if problem.scenario.relay:  # T·E₁·Sᴴ: the relay precodes its MMSE estimates of the symbols
+        estimator = mmse_combiners(None, _arriving(problem, positions, uplink)).conj()
         relay = weights["precoder"].mT @ estimator
     return Radio(positions, uplink, d2d, relay)
 
@@ -89,7 +89,8 @@ def points_of(problem: Problem, space: Space, radio: Radio) -> Array:
         for name, beams in (("uplink_beams", radio.uplink_beams), ("d2d_beams", radio.d2d_beams))
     }
     if radio.relay is not None:
-        left, values, right = _first_hop(problem, radio.positions, radio.uplink_beams)
+        arriving = _arriving(problem, radio.positions, radio.uplink_beams)
+        left, values, right = np.linalg.svd(arriving.mT, full_matrices=False)
         values = np.maximum(values, 1e-6 * values[..., :1] + 1e-100)
         precoder = radio.relay @ (left * (values + 1 / values)[..., None, :]) @ right
         largest = np.abs(precoder).max(axis=(-2, -1), keepdims=True)
@@ -126,7 +127,7 @@ def _phases(problem: Problem, positions: Positions) -> dict[str, Array]:
     return phases
 
 
-def _first_hop(problem: Problem, positions: Positions, beams: Array) -> tuple[Array, Array, Array]:
-    """The SVD of S = [H_1 w_1 … H_K w_K]."""
+def _arriving(problem: Problem, positions: Positions, beams: Array) -> Array:
+    """The rows H_k w_k, at the relay."""
     channels = problem.scaled.uplink.matrix(positions.ue_uplink, positions["relay_rx"][:, None])
-    return np.linalg.svd(np.matvec(channels, beams).mT, full_matrices=False)
+    return np.matvec(channels, beams)

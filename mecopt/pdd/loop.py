@@ -74,12 +74,16 @@ class _Loop:
             after, starts = int(self.options.blocks is not None), starts or 1
         self.paper_rounds(min(after, self.limit))
         draws = np.flatnonzero(_has_signal(self.problem.scenario, self.record.best))
-        if self.limit > after:
-            self.record.stop(self.record.running, Status.STALLED)  # those without a signal stay so
-        if self.limit > after and draws.size:
+        cut_short = self.limit <= after
+        # A draw with a signal runs again below, so only one without stays stalled.
+        self.record.stop(self.record.running, Status.MAX_ROUNDS if cut_short else Status.STALLED)
+        if not draws.size:
+            return
+        if not cut_short:
             self._coarse_rounds(draws, solvers, after)
-        self.record.stop(self.record.running, Status.MAX_ROUNDS)
-        if draws.size and (self.limit > after if starts is None else self.limit and starts > 1):
+            self.record.stop(self.record.running, Status.MAX_ROUNDS)
+        wants_more = not cut_short if starts is None else starts > 1
+        if wants_more and self.limit:
             self._further_starts(draws, solvers, starts)
 
     def paper_rounds(self, last: int) -> None:

@@ -11,6 +11,7 @@ from mecopt.designs.problem import Problem, Radio
 from mecopt.designs.repair import repair_positions
 from mecopt.designs.start import matched, roomy_start
 from mecopt.model.design import D2D_FAMILIES
+from mecopt.model.receivers import mmse_combiners
 from mecopt.pdd.recovery import Recovered, link_costs
 from mecopt.pdd.state import D2D, UPLINK
 
@@ -92,8 +93,7 @@ def _with_best_relay(problem: Problem, radio: Radio) -> Radio:
         return link_costs(scenario, times)[:, UPLINK]
 
     heard = np.matvec(matrices.uplink, radio.uplink_beams)
-    left, values, right = np.linalg.svd(heard.mT, full_matrices=False)
-    estimator = hermitian((left * (values / (1 + values**2))[:, None]) @ right)
+    estimator = mmse_combiners(None, heard).conj()
     estimator /= np.sqrt(norm2(estimator @ heard.mT) + norm2(estimator) + TINY)[..., None]
     modes = np.linalg.svd(matrices.backhaul, full_matrices=False)[2]
     least, users = cost(radio), np.arange(scenario.pairs)

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mecopt.arrays import Array, abs2, hermitian, norm2, phasor, take
+from mecopt.arrays import Array, abs2, norm2, phasor, take
 from mecopt.designs.problem import Radio
 from mecopt.model.channels import Paths, field_response
+from mecopt.model.receivers import mmse_combiners
 from mecopt.pdd.coarse.objective import Objective
 from mecopt.pdd.coarse.state import LinkState
 from mecopt.pdd.coarse.tangents import error_root, relay_output, uplink_rate
@@ -113,7 +114,8 @@ def _uplink(state: LinkState, goal: Objective, number: int) -> Radio:
         moved[receiver], heard = best_rows(grid, offered, heard, errors - first_hop)
         if relay is not None:
             # The relay goes on sending its estimates of the symbols as it did.
-            follows = relay @ np.linalg.pinv(_estimator(before)) @ _estimator(heard)
+            old, new = (mmse_combiners(None, signals.mT).conj() for signals in (before, heard))
+            follows = relay @ np.linalg.pinv(old) @ new
             relay = np.where((heard != before).any(axis=(1, 2), keepdims=True), follows, relay)
     if relay is not None and second is not None and "bs" in state.vector.families:
         grid, output = _Grid(state, "bs", number), relay_output(problem, relay, heard)[1]
@@ -145,9 +147,3 @@ def _d2d(state: LinkState, goal: Objective, number: int) -> Radio:
 def _on_paths(paths: Paths, transmit: Array, signals: Array) -> Array:
     """What the columns of `signals` (..., N, m) send along each path, (..., L, m)."""
     return paths.gain[..., None] * (field_response(paths.departure, transmit) @ signals)
-
-
-def _estimator(heard: Array) -> Array:
-    """(I + SᴴS)⁻¹·Sᴴ."""
-    root = error_root(heard)
-    return root @ hermitian(heard @ root)
